@@ -1,0 +1,1 @@
+"""The options files, installed with the package."""

@@ -1,0 +1,51 @@
+"""Steady natural convection as a PETSc SNES plugin. The names in `__all__` are the public ones.
+
+They load on first use, so that importing the package does not start PETSc.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from snes_bouss.errors import InputError
+    from snes_bouss.mesh.source import Mesh
+    from snes_bouss.model.problem import Problem, Region, Wall
+    from snes_bouss.results.solution import Solution
+    from snes_bouss.solver import Solver, solve
+    from snes_bouss.solvers.picard import Picard
+    from snes_bouss.solvers.protocol import Callbacks, attach
+    from snes_bouss.solvers.pseudo_transient import PseudoTransient
+
+__version__ = "0.1.0"
+__all__ = [
+    "Callbacks",
+    "InputError",
+    "Mesh",
+    "Picard",
+    "Problem",
+    "PseudoTransient",
+    "Region",
+    "Solution",
+    "Solver",
+    "Wall",
+    "attach",
+    "solve",
+]
+_MODULES = {
+    "errors": ("InputError",),
+    "mesh.source": ("Mesh",),
+    "model.problem": ("Problem", "Region", "Wall"),
+    "results.solution": ("Solution",),
+    "solver": ("Solver", "solve"),
+    "solvers.picard": ("Picard",),
+    "solvers.protocol": ("Callbacks", "attach"),
+    "solvers.pseudo_transient": ("PseudoTransient",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            import_module("mpi4py.MPI")  # some builds of PETSc find their MPI library only once it is loaded
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,35 @@
+"""Array helpers that numpy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def row_ids(rows: Array) -> Array:
+    """For non-negative integer rows (n, k), ids (n,) that count from 0 and are equal where the rows are."""
+    ids = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        ids = np.unique(ids * (int(column.max(initial=0)) + 1) + column, return_inverse=True)[1]
+    return ids
+
+
+def ramps(counts: Array) -> Array:
+    """The ranges 0..count-1, one after another."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def sum_into(size: int, index: Array, values: Array) -> Array:
+    """Sum `values` (*index.shape, ...) by index into an array (size, ...)."""
+    tail = values.shape[index.ndim :]
+    width = int(np.prod(tail, dtype=int))
+    flat = index.reshape(-1, 1) * width + np.arange(width) if tail else index
+    return np.bincount(flat.ravel(), values.ravel(), size * width).astype(float).reshape(size, *tail)
+
+
+def best_of_each(group: Array, score: Array) -> Array:
+    """The position of the highest score in each group that occurs, by rising group."""
+    order = np.lexsort((-score, group))
+    return order[np.diff(group[order], prepend=-1) != 0]

@@ -1,0 +1,51 @@
+"""From options to a Problem."""
+
+from collections import defaultdict
+from typing import Any
+
+from snes_bouss import options
+from snes_bouss.cli import table
+from snes_bouss.errors import InputError
+from snes_bouss.mesh.source import BUILT_IN, Mesh
+from snes_bouss.model.problem import Problem, Region, Wall
+
+
+def read_mesh(read: options.Reader) -> Mesh:
+    source = read.text("bouss_mesh") or "cavity"
+    return Mesh(
+        source.lower() if source.lower() in BUILT_IN else source,
+        n=read.integer("bouss_mesh_n", 0, least=1) or None,
+        height=read.number("bouss_mesh_height", 1.0, above=0),
+        scale=read.number("bouss_mesh_scale", 1.0, above=0),
+        refine=read.integer("bouss_refine", 0),
+        grading=read.optional_number("bouss_mesh_grading"),
+    )
+
+
+def read_problem(read: options.Reader) -> Problem:
+    settings: dict[str, dict[str, dict[str, Any]]] = {"bc": defaultdict(dict), "region": defaultdict(dict)}
+    for name in sorted(options.under("")):
+        if found := table.group_option(name):
+            kind, group, setting = found
+            settings[kind][group][setting] = _read_setting(read, name, setting)
+    numbers: dict[str, Any] = {n: read.optional_number(f"bouss_{n}") for n in ("ra", "pr", "nu", "kappa", "ri")}
+    return Problem(
+        read_mesh(read),
+        **numbers,
+        walls={name: Wall(**values) for name, values in settings["bc"].items()},
+        regions={name: Region(**values) for name, values in settings["region"].items()},
+        gravity=read.numbers("bouss_gravity"),
+        heat_source=read.optional_number("bouss_heat_source"),
+        element=read.text("bouss_element"),
+    )
+
+
+def _read_setting(read: options.Reader, name: str, setting: str) -> Any:
+    if setting in ("slip", "open", "solid"):
+        return read.flag(name)
+    if setting not in ("velocity", "robin"):
+        return read.optional_number(name)
+    values = tuple(read.numbers(name) or ())
+    if setting == "robin" and len(values) != 2:
+        raise InputError(f"-{name} takes two numbers, H,T_AMBIENT.")
+    return values

@@ -1,0 +1,88 @@
+"""The command's options. Does not need PETSc."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from snes_bouss.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str  # NAME stands for a boundary or region
+    value: str
+    default: str
+    meaning: str
+
+
+SECTIONS = {
+    "Mesh": (
+        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper or cube"),
+        Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
+        Option("bouss_mesh_grading", "G", "from Ra", "crowding of a built-in mesh at its walls; 0 is uniform"),
+        Option("bouss_mesh_height", "H", "1", "height of cavity"),
+        Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
+        Option("bouss_refine", "K", "0", "uniform refinements"),
+        Option("bouss_element", "NAME", "scott-vogelius; in 3D taylor-hood", "scott-vogelius, taylor-hood or mini"),
+    ),
+    "Physics": (
+        Option("bouss_ra", "RA", "1e6", "Rayleigh number, per unit length and temperature"),
+        Option("bouss_pr", "PR", "0.71", "Prandtl number"),
+        Option("bouss_nu", "NU", "Pr kappa", "viscosity"),
+        Option("bouss_kappa", "KAPPA", "1", "thermal diffusivity"),
+        Option("bouss_ri", "RI", "Ra nu kappa", "Richardson number"),
+        Option("bouss_gravity", "X,Y[,Z]", "down the last axis", "direction of gravity"),
+        Option("bouss_heat_source", "G", "0", "heat source"),
+    ),
+    "Walls and regions": (
+        Option("bouss_bc_NAME_temperature", "T", "insulated", "fixed temperature"),
+        Option("bouss_bc_NAME_heat_flux", "Q", "insulated", "heat flux into the domain"),
+        Option("bouss_bc_NAME_robin", "H,T_AMBIENT", "insulated", "heat flux H (T_AMBIENT - T) into the domain"),
+        Option("bouss_bc_NAME_velocity", "X,Y[,Z]", "no-slip", "moving wall or inlet"),
+        Option("bouss_bc_NAME_slip", "", "no-slip", "free slip"),
+        Option("bouss_bc_NAME_open", "", "no-slip", "outflow"),
+        Option("bouss_region_NAME_solid", "", "fluid", "no flow in the region"),
+        Option("bouss_region_NAME_conductivity", "K", "the fluid's", "its conductivity"),
+        Option("bouss_region_NAME_heat_source", "G", "-bouss_heat_source", "its heat source"),
+    ),
+    "Solver": (
+        Option("bouss_solver", "NAME[,NAME]", "auto", "options files to load: a nonlinear one, a linear one, or both"),
+        Option("bouss_initial_temperature", "T", "midway between the walls'", "uniform temperature to start from"),
+        Option("bouss_condense", "all|flow|none", "all", "whose interior unknowns Scott-Vogelius eliminates"),
+        Option("bouss_augmentation", "G", "1e6", "augmented Lagrangian weight in the preconditioner, over nu + U L"),
+    ),
+    "Results": (
+        Option("bouss_summary", "F.json", "none", "write the summary"),
+        Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
+        Option("bouss_quiet", "", "off", "print no line of progress per step"),
+    ),
+}
+OPTIONS = [option for section in SECTIONS.values() for option in section]
+
+
+def help_text() -> str:
+    lines = ["snes-bouss: steady natural convection. With no options, the heated cavity at Ra = 1e6, Pr = 0.71."]
+    for title, options in SECTIONS.items():
+        lines += ["", f"{title}:"]
+        lines += [f"  -{f'{o.name} {o.value}':<40} {o.meaning} (default: {o.default})" for o in options]
+    return "\n".join([*lines, "", "Every PETSc option works too:"])
+
+
+def group_option(name: str) -> tuple[str, str, str] | None:
+    """(`bc` or `region`, the group, the setting), if this is an option for a group."""
+    for option in OPTIONS:
+        if "NAME" in option.name and (match := re.fullmatch(option.name.replace("NAME", "(.+)"), name)):
+            return option.name.split("_")[1], match[1], option.name.partition("NAME_")[2]
+    return None
+
+
+def refuse_unknown(names: Iterable[str]) -> None:
+    """Solving the default problem after a misspelt option would give a wrong answer that looks right."""
+    known = [option.name for option in OPTIONS]
+    for name in names:
+        near_miss = re.match(r"(bous|buoss|boos|boss)\w*[_-]", name) or f"bouss_{name}" in known
+        if (near_miss or name.startswith("bouss")) and name not in known and not group_option(name):
+            group = (name.split("_") + [""] * 3)[2] or "NAME"
+            choices = [f"-{choice.replace('NAME', group)}" for choice in known]
+            nearest = suggestion(f"-bouss_{name}" if f"bouss_{name}" in known else f"-{name}", choices)
+            raise InputError(f"Unknown option -{name}.{nearest} -help lists all options.")

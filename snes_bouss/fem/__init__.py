@@ -1,0 +1,1 @@
+"""Elements, numbering, assembly and condensation. Knows no physics."""

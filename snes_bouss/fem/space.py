@@ -1,0 +1,113 @@
+"""The nodes of one finite element field, numbered across ranks."""
+
+import numpy as np
+
+from snes_bouss.arrays import Array
+from snes_bouss.fem.elements import Element
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.parallel import Exchange, anywhere
+
+
+class Space:
+    """A field with `components` values per node. If `condensed`, the cells' interior nodes get no number.
+
+    `cell_nodes` (cells, n) holds local numbers. Node a is number `index[a]` of the `counts[r]` nodes that rank
+    r = `owner[a]` owns.
+    """
+
+    def __init__(self, mesh: DistributedMesh, element: Element, components: int = 1, condensed: bool = False) -> None:
+        self.mesh, self.element, self.components = mesh, element, components
+        comm, cells = mesh.comm, len(mesh.corners)
+        shared = [mesh.vertices] * element.on_vertices + ([mesh.edges] if element.on_edges else [])
+        inner = 0 if condensed else element.size - element.outer_size
+        own = np.arange(cells * inner)
+        kinds = [(kind.of_cells, kind.owner, kind.index, kind.counts) for kind in shared]
+        kinds.append((own.reshape(cells, inner), np.full(len(own), comm.rank), own, mesh.cell_counts * inner))
+
+        self.size, self.counts = 0, np.zeros(comm.size, int)
+        nodes, indices = [], []
+        for of_cells, owner, index, counts in kinds:
+            nodes.append(of_cells + self.size)
+            indices.append(index + self.counts[owner])
+            self.size += len(owner)
+            self.counts = self.counts + counts
+        self.cell_nodes = np.hstack(nodes)
+        self.owner = np.concatenate([kind[1] for kind in kinds])
+        self.index = np.concatenate(indices)
+        self.owned = self.owner == comm.rank
+        self._ghosts = Exchange(comm, self.owner[~self.owned])
+        self._ghosted = np.flatnonzero(self.owned)[self._ghosts.send(self.index[~self.owned])]
+        self._neighbours: dict[Space, Array] = {}
+
+    @property
+    def nodes_per_cell(self) -> int:
+        return self.cell_nodes.shape[1]
+
+    @property
+    def dimension(self) -> int:
+        """The size of the whole space, interior nodes included."""
+        hidden = (self.element.size - self.nodes_per_cell) * self.mesh.cell_counts.sum()
+        return int(self.components * (self.counts.sum() + hidden))
+
+    def points(self) -> Array:
+        """(nodes, d) coordinates."""
+        points = np.empty((self.size, self.mesh.dim))
+        points[self.cell_nodes] = self.element.nodes[: self.nodes_per_cell] @ self.mesh.corners
+        return points
+
+    def combine(self, values: Array, operation: np.ufunc = np.add) -> Array:
+        """Combine what the ranks hold for each node (nodes, ...), and give all of them the result. Collective."""
+        values = values.copy()
+        operation.at(values, self._ghosted, self._ghosts.send(values[~self.owned]))
+        values[~self.owned] = self._ghosts.reply(values[self._ghosted])
+        return values
+
+    def touching(self, mask: Array) -> Array:
+        """The nodes (a mask) on given cells (cells,) or facets (cells, d + 1) of any rank. Collective."""
+        on_facet = self.element.nodes[: self.nodes_per_cell].T == 0
+        touched = np.zeros(self.size, np.int8)
+        touched[self.cell_nodes[mask if mask.ndim == 1 else mask @ on_facet]] = 1
+        return self.combine(touched, np.maximum) > 0
+
+    def neighbours(self, other: "Space") -> Array:
+        """(nodes, 2): how many nodes of `other` share a cell here with each node, and have its owner or another."""
+        if other not in self._neighbours:
+            pairs = np.unique(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
+            mine, theirs = np.divmod(pairs, max(other.size, 1))
+            slot = 2 * mine + (self.owner[mine] != other.owner[theirs])
+            self._neighbours[other] = np.bincount(slot, minlength=2 * self.size).reshape(-1, 2)
+        return self._neighbours[other]
+
+    def pieces(self, cells: Array, links: slice) -> tuple[Array, int]:
+        """Number the connected pieces of the masked cells, which their nodes `links` join. Collective.
+
+        Returns each cell's piece (-1 outside the mask) and the number of pieces.
+        """
+        comm, nodes = self.mesh.comm, self.cell_nodes[cells][:, links]
+        root = _connect(self.size, nodes)
+        label = (np.cumsum(self.counts) - self.counts)[self.owner] + self.index
+        while True:  # the least label spreads over one rank per pass
+            least = label.copy()
+            np.minimum.at(least, root, label)
+            spread = self.combine(least[root], np.minimum)
+            if not anywhere(comm, spread != label):
+                break
+            label = spread
+        labels = np.unique(np.concatenate(comm.allgather(np.unique(label[nodes[:, 0]]))))
+        piece = np.full(len(cells), -1)
+        piece[cells] = np.searchsorted(labels, label[nodes[:, 0]])
+        return piece, len(labels)
+
+
+def _connect(size: int, groups: Array) -> Array:
+    """For each of `size` items, a root shared by all that the rows of `groups` join it to."""
+    root = np.arange(size)
+    while len(groups):
+        roots = root[groups]
+        least = roots.min(axis=1, keepdims=True)
+        apart = roots != least
+        root[roots[apart]] = np.broadcast_to(least, roots.shape)[apart]
+        while (root[root] != root).any():
+            root = root[root]
+        groups = groups[apart.any(axis=1)]
+    return root

@@ -1,0 +1,1 @@
+"""Built-in shapes, file readers, refinement and distribution."""

@@ -1,0 +1,102 @@
+"""A mesh whose cells are spread over the ranks, with no overlap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array
+from snes_bouss.mesh import simplex
+from snes_bouss.mesh.entities import Entities
+from snes_bouss.mesh.groups import GroupTable, tag_cells, tag_facets
+from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.parallel import Comm, Exchange, shared_errors
+
+
+@dataclass(frozen=True, eq=False)
+class DistributedMesh:
+    """This rank's cells. The tables are the same on all ranks."""
+
+    comm: Comm
+    corners: Array  # (cells, d + 1, d) coordinates
+    vertex_ids: Array  # (cells, d + 1) global vertex numbers
+    cell_ids: Array  # (cells,) global cell numbers, the same on any rank count
+    cell_tags: Array  # (cells,) rows of `regions`
+    facet_tags: Array  # (cells, d + 1) rows of `boundaries`
+    regions: GroupTable
+    boundaries: GroupTable
+    outer_tags: Array  # by facet tag: is it on the outer boundary?
+    projections: dict[int, Callable[[Array], Array]]  # by boundary: moves points onto its curve
+    notes: tuple[str, ...]
+
+    @property
+    def dim(self) -> int:
+        return self.corners.shape[2]
+
+    @cached_property
+    def vertices(self) -> Entities:
+        return Entities(self.comm, self.vertex_ids)
+
+    @cached_property
+    def edges(self) -> Entities:
+        ends = np.sort(self.vertex_ids[:, simplex.edges(self.dim)], axis=2)
+        return Entities(self.comm, ends[..., 0] * self.vertices.total + ends[..., 1])
+
+    @cached_property
+    def cell_counts(self) -> Array:
+        """The number of cells on each rank."""
+        return np.array(self.comm.allgather(len(self.corners)))
+
+    @property
+    def outer_facets(self) -> Array:
+        """(cells, d + 1) mask."""
+        return self.outer_tags[self.facet_tags]
+
+    def boundary_facets(self, group: int) -> Array:
+        """(cells, d + 1) mask."""
+        return self.boundaries.holds[self.facet_tags, group]
+
+    def region_cells(self, group: int) -> Array:
+        """(cells,) mask."""
+        return self.regions.holds[self.cell_tags, group]
+
+
+def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMesh:
+    """Build a mesh on rank 0 and hand out its cells. Every point must belong to a cell."""
+    whole, header, columns = None, None, []
+    with shared_errors(comm):
+        if comm.rank == 0:
+            whole = build()
+            cell_tags, regions = tag_cells(whole)
+            facet_tags, boundaries, outer = tag_facets(whole)
+            columns = [whole.points[whole.cells], whole.cells.astype(np.int64), cell_tags, facet_tags]
+            projections = {g: group.project for g, group in enumerate(whole.boundaries) if group.project}
+            header = [column[:0] for column in columns], regions, boundaries, outer, projections, whole.notes
+    empty, *tables = comm.bcast(header)
+    mine = _partition(whole, empty[0].shape[2], comm)
+    request = Exchange(comm, np.zeros(len(mine), int))
+    wanted = request.send(mine)
+    corners, vertex_ids, cell_tags, facet_tags = (request.reply(column[wanted]) for column in columns or empty)
+    return DistributedMesh(comm, corners, vertex_ids, mine, cell_tags, facet_tags, *tables)
+
+
+def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
+    """The numbers of the cells that DMPlex gives to this rank."""
+    cells = np.zeros((0, dim + 1)) if whole is None else whole.cells
+    points = np.zeros((0, dim)) if whole is None else whole.points
+    count = comm.bcast(len(cells))
+    if comm.size == 1:
+        return np.arange(count)
+    plex = PETSc.DMPlex().createFromCellList(dim, cells.astype(PETSc.IntType), points, interpolate=False, comm=comm)
+    partitioner = plex.getPartitioner()
+    if count < 8 * comm.size:  # graph partitioners fail on parts of a few cells
+        partitioner.setType("simple")
+    partitioner.setFromOptions()
+    partitioner.destroy()
+    migration = plex.distribute()
+    origins = migration.getGraph()[2].reshape(-1, 2)[:, 1].astype(np.int64)
+    migration.destroy()
+    plex.destroy()
+    return np.sort(origins[origins < count])

@@ -1,0 +1,80 @@
+"""Finding the cells that hold given points, on any rank."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from snes_bouss.arrays import Array, best_of_each, ramps
+from snes_bouss.mesh import simplex
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.parallel import Exchange
+
+_CHUNK = 20_000  # points per pass, to bound memory
+
+
+class Locator:
+    """Sorts the cells into a grid of bins that follows the mesh's grading.
+
+    `reach` widens each cell by that share of its size, so that points just outside the mesh find a cell too.
+    """
+
+    def __init__(self, mesh: DistributedMesh, reach: float = 1e-8) -> None:
+        self._mesh = mesh
+        self._inverse = np.linalg.inv(simplex.jacobians(mesh.corners))
+        low, high = mesh.corners.min(axis=1), mesh.corners.max(axis=1)
+        low, high = low - reach * (high - low), high + reach * (high - low)
+        self._boxes = mesh.comm.allgather((low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)))
+        self._cuts = np.sort(low, axis=0)[:: max(1, round(len(low) ** (1 - 1 / mesh.dim)))].T
+        first = self._bin_coordinates(low)
+        spans = self._bin_coordinates(high) - first + 1
+        cells = np.repeat(np.arange(len(low)), spans.prod(axis=1))
+        rest, coordinates = ramps(spans.prod(axis=1)), first[cells]
+        for axis in range(mesh.dim):
+            rest, step = np.divmod(rest, spans[cells, axis])
+            coordinates[:, axis] += step
+        bins = self._bin_numbers(coordinates)
+        order = np.argsort(bins, kind="stable")
+        self._bins, self._cells = bins[order], cells[order]
+
+    def sample(self, points: Array, evaluate: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+        """Values (n, k) at this rank's points (n, d), and the depth of each point in its cell. Collective.
+
+        `evaluate(cells, barycentric)` runs on the rank that holds the cells. The depth is the least barycentric
+        coordinate: negative outside the mesh, and -inf, with values of zero, beyond reach.
+        """
+        candidates = [np.flatnonzero(((points >= low) & (points <= high)).all(axis=1)) for low, high in self._boxes]
+        asked = np.concatenate(candidates)
+        exchange = Exchange(self._mesh.comm, np.repeat(np.arange(len(candidates)), [len(c) for c in candidates]))
+        arrived = exchange.send(points[asked])
+        chunks = np.array_split(arrived, len(arrived) // _CHUNK + 1)
+        answers = exchange.reply(np.vstack([self._answer(chunk, evaluate) for chunk in chunks]))
+        best = best_of_each(asked, answers[:, 0])
+        values, depth = np.zeros((len(points), answers.shape[1] - 1)), np.full(len(points), -np.inf)
+        values[asked[best]], depth[asked[best]] = answers[best, 1:], answers[best, 0]
+        return values, depth
+
+    def _answer(self, points: Array, evaluate: Callable[[Array, Array], Array]) -> Array:
+        """Rows of depth and values, from this rank's cells."""
+        bins = self._bin_numbers(self._bin_coordinates(points))
+        start = np.searchsorted(self._bins, bins)
+        counts = np.searchsorted(self._bins, bins, side="right") - start
+        point = np.repeat(np.arange(len(points)), counts)
+        cell = self._cells[start[point] + ramps(counts)]
+        reference = np.einsum("nij,nj->in", self._inverse[cell], points[point] - self._mesh.corners[cell, 0])
+        barycentric = np.vstack([1 - reference.sum(axis=0), reference])
+        depth = barycentric.min(axis=0)
+        deepest = np.maximum.reduceat(depth, (np.cumsum(counts) - counts)[counts > 0]) if len(depth) else depth
+        ties = np.flatnonzero(depth == np.repeat(deepest, counts[counts > 0]))
+        best = ties[np.diff(point[ties], prepend=-1) != 0]
+        inside = barycentric[:, best].T.clip(min=0)
+        values = evaluate(cell[best], inside / inside.sum(axis=1, keepdims=True))
+        answers = np.zeros((len(points), 1 + values.shape[1]))
+        answers[:, 0] = -np.inf
+        answers[point[best]] = np.column_stack([depth[best], values])
+        return answers
+
+    def _bin_coordinates(self, points: Array) -> Array:
+        return np.column_stack([np.searchsorted(cuts, x) for cuts, x in zip(self._cuts, points.T, strict=True)])
+
+    def _bin_numbers(self, coordinates: Array) -> Array:
+        return coordinates @ (self._cuts.shape[1] + 1) ** np.arange(self._mesh.dim)

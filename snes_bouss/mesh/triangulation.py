@@ -1,0 +1,31 @@
+"""A whole mesh as plain arrays, before distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from snes_bouss.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A boundary, whose members are facets (n, d) given by their vertices, or a region of cells (n,)."""
+
+    name: str
+    members: Array
+    number: int | None = None
+    project: Callable[[Array], Array] | None = None  # moves points (n, d) onto a curved boundary
+
+
+@dataclass(frozen=True, eq=False)
+class Triangulation:
+    """Triangles or tetrahedra of either orientation: points (n, d) and cells (m, d + 1)."""
+
+    points: Array
+    cells: Array
+    boundaries: tuple[Group, ...] = ()
+    regions: tuple[Group, ...] = ()
+    notes: tuple[str, ...] = ()  # what the user should know about how it was read
+
+    @property
+    def dim(self) -> int:
+        return self.cells.shape[1] - 1

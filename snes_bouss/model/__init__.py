@@ -1,0 +1,1 @@
+"""The problem as the user states it, its weak form, and the discrete system."""

@@ -1,0 +1,92 @@
+"""From cell arrays to PETSc's vectors and matrices, with the rows scaled and the constraints in place."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array
+from snes_bouss.fem.layout import Layout
+from snes_bouss.model.constraints import Constraints
+from snes_bouss.model.discretization import VELOCITY
+from snes_bouss.model.kernels import Batch, Blocks
+
+
+class Rows:
+    """Turns the equations into the rows of the residual.
+
+    A free node's row is its equation times `weights[field]` (nodes,). A fixed node's row is its distance from the
+    wall's value, times `pins[field]`. A slipping node has the first along the wall and the second across it.
+    """
+
+    def __init__(self, constraints: Constraints, weights: Mapping[str, Array], pins: Mapping[str, float]) -> None:
+        self.constraints = constraints
+        self.weights = {name: weight * ~constraints.of[name].fixed for name, weight in weights.items()}
+        self.pins = {name: pin * constraints.of[name].fixed for name, pin in pins.items()}
+        self.slip_pin = pins[VELOCITY]
+
+    def weigh(self, name: str, nodes: Array, rows: Array) -> Array:
+        """Scale equations (*nodes.shape, components, columns) and drop their constrained parts."""
+        rows = rows * self.weights[name][nodes][..., None, None]
+        if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
+            slips = normal[nodes].any(axis=(-1, -2))
+            rows[slips] -= normal[nodes[slips]] @ rows[slips]
+        return rows
+
+    def violation(self, name: str, values: Array) -> Array:
+        """The constrained parts of the residual (nodes, components)."""
+        rows = self.pins[name][:, None] * (values - self.constraints.of[name].values)
+        if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
+            rows += self.slip_pin * np.einsum("nij,nj->ni", normal, values)
+        return rows
+
+
+class Operator:
+    """A matrix over some of the fields. Its sparsity is set once, so that solvers keep their symbolic work."""
+
+    def __init__(self, layout: Layout, blocks: Sequence[tuple[str, str]], paired: bool = False) -> None:
+        """If `paired`, the matrix to build preconditioners from is a second one."""
+        self.layout = layout
+        self.matrix = layout.create_matrix(blocks)
+        self.preconditioner = layout.create_matrix(blocks) if paired else self.matrix
+
+    def assemble(self, parts: Iterable[tuple[Batch, Blocks]], rows: Rows | None = None, pinned: bool = True) -> None:
+        """Sum the cell matrices, as `rows` makes them; constrained rows stay zero unless `pinned`."""
+        if self.matrix.assembled:
+            self.matrix.zeroEntries()
+        dofs = self.layout.dofs
+        for batch, blocks in parts:
+            for (row, column), matrices in blocks.items():
+                nodes, count = batch.nodes[row], len(matrices)
+                indices = dofs[row][nodes]
+                if rows is not None:
+                    matrices = rows.weigh(row, nodes, matrices.reshape(*indices.shape, -1))
+                    indices[rows.constraints.of[row].fixed[nodes]] = -1  # PETSc skips these
+                self._add(indices.reshape(count, -1), dofs[column][batch.nodes[column]].reshape(count, -1), matrices)
+        for name, space in self.layout.spaces.items():
+            own = dofs[name][space.owned]
+            diagonal = rows.pins[name][space.owned] if rows is not None and pinned else np.zeros(len(own))
+            self._add(own.reshape(-1, 1), own.reshape(-1, 1), np.repeat(diagonal, space.components))
+            if name == VELOCITY and rows is not None and pinned and rows.constraints.normal_part is not None:
+                self._add(own, own, rows.slip_pin * rows.constraints.normal_part[space.owned])
+        self.matrix.assemble()
+
+    def _add(self, rows: Array, columns: Array, values: Array) -> None:
+        if len(rows):
+            self.matrix.setValuesRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
+
+    def perturb(self, diagonal: Mapping[str, Array]) -> None:
+        """Set `preconditioner` to `matrix` plus a diagonal, given as (nodes, 1) by field."""
+        if self.preconditioner.assembled:
+            self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        else:
+            self.preconditioner.setValuesCSR(*self.matrix.getValuesCSR())
+            self.preconditioner.assemble()
+        vector = self.layout.create_vector()
+        self.layout.insert(vector, diagonal)
+        self.preconditioner.setDiagonal(vector, addv=True)
+        vector.destroy()
+
+    def destroy(self) -> None:
+        self.matrix.destroy()
+        self.preconditioner.destroy()

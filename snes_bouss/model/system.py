@@ -1,0 +1,255 @@
+"""The discrete Boussinesq system: residual, Jacobian, and the callbacks of the SNES plugin."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array, sum_into
+from snes_bouss.errors import InputError
+from snes_bouss.events import logged
+from snes_bouss.fem.layout import Layout
+from snes_bouss.model import forms
+from snes_bouss.model.assembly import Operator, Rows
+from snes_bouss.model.constraints import Constraints
+from snes_bouss.model.data import CellData
+from snes_bouss.model.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
+from snes_bouss.model.fields import Fields
+from snes_bouss.model.kernels import Batch, Blocks, CellState, Parameters
+from snes_bouss.model.problem import Problem
+from snes_bouss.model.scales import measure
+from snes_bouss.model.walls import Placement
+from snes_bouss.parallel import Comm, anywhere, global_max, global_range
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.fields import field_dm
+
+_BATCH = 512  # cells
+_FLOW = [(VELOCITY, VELOCITY), (VELOCITY, PRESSURE), (PRESSURE, VELOCITY)]
+_HEAT = [(TEMPERATURE, TEMPERATURE)]
+_COUPLING = [(VELOCITY, TEMPERATURE), (TEMPERATURE, VELOCITY)]
+_DIAGONAL = [(VELOCITY, VELOCITY), (TEMPERATURE, TEMPERATURE)]
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """Choices that change how the system is solved, but not its solution.
+
+    `condense` is described at Discretization. `augmentation` is the augmented Lagrangian's gamma over nu + U L: the
+    preconditioning matrices carry minus the lumped pressure mass over gamma in their pressure block. With 0 they are
+    the operators themselves.
+    """
+
+    condense: str = "all"
+    augmentation: float = 1e6
+
+
+class System:
+    """F(x) = 0 for x = (velocity, pressure, temperature) in the user's units, wall values included. Collective.
+
+    The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units.
+    """
+
+    def __init__(self, problem: Problem, comm: Comm, assembly: Assembly) -> None:
+        self.problem, self.comm, self.assembly = problem.with_resolved_mesh(), comm, assembly
+        with logged("BoussMesh"):
+            self.mesh = self.problem.mesh.distribute(comm)
+        self._operators: dict[str, Operator] = {}
+        self._index_sets: dict[str, PETSc.IS] = {}
+        self.constraints: Constraints
+        with logged("BoussSetUp"):
+            self.spaces = Discretization(self.mesh, problem.element, assembly.condense)
+            cells = len(self.mesh.corners)
+            self._batches = [Batch(self.spaces, slice(start, start + _BATCH)) for start in range(0, cells, _BATCH)]
+            self.volumes = np.concatenate([np.zeros(0), *(batch.geometry.volume for batch in self._batches)])
+            self.restate(self.problem)
+
+    def restate(self, problem: Problem) -> None:
+        """Change coefficients, sources and wall values. The mesh, the element and the kinds of wall stay."""
+        spaces, c = self.spaces, problem.coefficients()
+        up, placement = problem.up(self.mesh.dim), Placement(problem, self.mesh)
+        constraints = Constraints(spaces, placement)
+        if self._operators and any(
+            anywhere(self.comm, constraints.of[name].fixed != self.constraints.of[name].fixed) for name in FIELDS
+        ):
+            raise InputError("The kinds of wall and the solid regions cannot change on a solver. Make a new one.")
+        data = CellData(problem, c, spaces, placement)
+        self.scales = measure(c, spaces, constraints, data, self.comm.allreduce(self.volumes.sum()))
+        self.problem, self.coefficients, self.up = replace(problem, mesh=self.problem.mesh), c, up
+        self.placement, self.constraints, self.data = placement, constraints, data
+        element = spaces.temperature.element
+        thermal_load, robin = data.thermal_load(element, self.scales.reference), data.robin_matrices(element)
+        for batch in self._batches:
+            batch.load(data, thermal_load, robin)
+        self._scale_rows()
+        self._stale = {"norm", "mass"}
+        self.set_load(1.0)
+
+    def _scale_rows(self) -> None:
+        s, c, spaces = self.scales, self.coefficients, self.spaces
+        area = s.length ** (self.mesh.dim - 1)
+        heat = c.kappa * (1 + sqrt(s.peclet)) * s.temperature * area / s.length
+        nodes = spaces.temperature.cell_nodes
+        conductivity = np.ones(spaces.temperature.size)  # good conductors would drown the fluid's rows in round-off
+        for value in np.unique(self.data.conductivity[self.data.conductivity > 1]):
+            conductivity[nodes[self.data.conductivity == value]] = value
+        weights = {
+            VELOCITY: np.full(spaces.velocity.size, 1 / (s.pressure * area)),
+            PRESSURE: np.full(spaces.pressure.size, 1 / (s.speed * area)),
+            TEMPERATURE: 1 / (heat * spaces.temperature.combine(conductivity, np.maximum)),
+        }
+        # A wall's row weighs as much as diffusion does in the rows beside it.
+        cell = (s.length**self.mesh.dim / self.mesh.cell_counts.sum()) ** (1 - 2 / self.mesh.dim)
+        pins = {
+            VELOCITY: c.nu * cell / (s.pressure * area),
+            PRESSURE: 1 / s.pressure,
+            TEMPERATURE: c.kappa * cell / heat,
+        }
+        self.rows = Rows(self.constraints, weights, pins)
+        shares = np.outer(self.volumes * ~self.placement.solid, np.ones(spaces.pressure.nodes_per_cell))
+        lumped = sum_into(spaces.pressure.size, spaces.pressure.cell_nodes, shares / shares.shape[1])
+        self._pressure_mass = (spaces.pressure.combine(lumped) * self.rows.weights[PRESSURE])[:, None]
+
+    def attach(self, snes: PETSc.SNES) -> None:
+        """Make `snes` solve this system."""
+        dm = field_dm(self.comm, self.spaces.layout.sizes[0], self.fields())
+        snes.setDM(dm)
+        dm.destroy()
+        residual, jacobian = self.spaces.layout.create_vector(), self._jacobian()
+        snes.setFunction(lambda _, x, f: self.residual(x, f), residual)
+        snes.setJacobian(self._on_jacobian, jacobian.matrix, jacobian.preconditioner)
+        residual.destroy()
+        protocol.attach(snes, self)
+
+    def rest(self, temperature: float | None = None) -> PETSc.Vec:
+        """A new state with no flow and one temperature throughout, by default midway between the walls'."""
+        x = self.spaces.layout.create_vector()
+        x.array[self.spaces.layout.owned[TEMPERATURE]] = self.scales.reference if temperature is None else temperature
+        return x
+
+    def cell_states(self, nodes: dict[str, Array]) -> Iterator[tuple[Batch, CellState]]:
+        return ((batch, CellState(batch, self._parameters, nodes)) for batch in self._batches)
+
+    def residual(self, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        with logged("BoussResidual"), np.errstate(all="ignore"):  # a diverging state is the solver's to report
+            nodes = self.spaces.halo.read(x)
+            parts = [state.residual() for _, state in self.cell_states(nodes)]
+            rows = {}
+            for name, space in self.spaces.spaces.items():
+                cells = np.concatenate(
+                    [np.zeros((0, space.nodes_per_cell, space.components)), *(p[name] for p in parts)]
+                )
+                equations = sum_into(space.size, space.cell_nodes, cells)
+                rows[name] = self.rows.weigh(name, np.arange(space.size), equations[..., None])[..., 0]
+                rows[name] += self.rows.violation(name, nodes[name]) * space.owned[:, None]
+            self.spaces.halo.sum_into(f, rows)
+
+    def jacobian(self, x: PETSc.Vec) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """The exact Jacobian, and the matrix to build its preconditioner from."""
+        with logged("BoussJacobian"):
+            return self._linearize(self._jacobian(), x, CellState.jacobian)
+
+    def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, __: PETSc.Mat) -> None:
+        if self.jacobian(x)[0] != operator:  # matrix-free: assembling it moves its base point
+            operator.assemble()
+
+    def _jacobian(self) -> Operator:
+        return self._operator("jacobian", _FLOW + _HEAT + _COUPLING)
+
+    def _operator(self, name: str, blocks: list[tuple[str, str]], fields: tuple[str, ...] = FIELDS) -> Operator:
+        if name not in self._operators:
+            layout = Layout({field: self.spaces.spaces[field] for field in fields})
+            paired = (PRESSURE, VELOCITY) in blocks and self.assembly.augmentation > 0
+            self._operators[name] = Operator(layout, blocks, paired)
+        return self._operators[name]
+
+    def _linearize(self, operator: Operator, x: PETSc.Vec, blocks: Callable[[CellState], Blocks]) -> protocol.Pair:
+        with np.errstate(all="ignore"):
+            states = self.cell_states(self.spaces.halo.read(x))
+            operator.assemble(((batch, blocks(state)) for batch, state in states), self.rows)
+        if operator.preconditioner is not operator.matrix:
+            gamma = self.assembly.augmentation * (self._parameters.nu + self.scales.speed * self.scales.length)
+            operator.perturb({PRESSURE: -self._pressure_mass / gamma})
+        return operator.matrix, operator.preconditioner
+
+    def _constant_matrix(self, name: str, form: Callable[[Batch], Blocks], rows: Rows | None) -> PETSc.Mat:
+        operator = self._operator(name, _DIAGONAL)
+        if name in self._stale:
+            operator.assemble(((batch, form(batch)) for batch in self._batches), rows, pinned=False)
+            self._stale.remove(name)
+        return operator.matrix
+
+    # The plugin's callbacks; solvers/protocol.py describes them.
+
+    def fields(self) -> dict[str, PETSc.IS]:
+        self._index_sets = self._index_sets or {name: self.spaces.layout.index_set(name) for name in FIELDS}
+        return self._index_sets
+
+    def temperature_operator(self, x: PETSc.Vec) -> protocol.Pair:
+        with logged("BoussPicardOps"):
+            operator = self._operator("temperature", _HEAT, (TEMPERATURE,))
+            return self._linearize(operator, x, CellState.temperature_operator)
+
+    def oseen_operator(self, x: PETSc.Vec) -> protocol.Pair:
+        with logged("BoussPicardOps"):
+            return self._linearize(self._operator("oseen", _FLOW, (VELOCITY, PRESSURE)), x, CellState.oseen_operator)
+
+    def norm_matrix(self) -> PETSc.Mat:
+        """The paper's B-norm: nu |grad u|^2 + kappa |grad T|^2."""
+        c, flow, heat = self.coefficients, self.spaces.velocity.element, self.spaces.temperature.element
+
+        def form(batch: Batch) -> Blocks:
+            cells = batch.geometry
+            return batch.field_matrices(forms.diffusion(cells, flow, c.nu), forms.diffusion(cells, heat, c.kappa))
+
+        return self._constant_matrix("norm", form, None)
+
+    def mass_matrix(self) -> PETSc.Mat:
+        flow, heat = self.spaces.velocity.element, self.spaces.temperature.element
+
+        def form(batch: Batch) -> Blocks:
+            return batch.field_matrices(forms.mass(batch.geometry, flow, flow), forms.mass(batch.geometry, heat, heat))
+
+        return self._constant_matrix("mass", form, self.rows)
+
+    def time_scale(self) -> float:
+        return self.scales.length / self.scales.speed
+
+    def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
+        owned, scales = self.spaces.layout.owned, self.scales
+        low, high = global_range(self.comm, x.array_r[owned[TEMPERATURE]])
+        sizes = {TEMPERATURE: max(high - low, scales.temperature), VELOCITY: scales.speed}
+        free = {name: ~self.constraints.of[name].fixed[self.spaces.spaces[name].owned] for name in sizes}
+        changes = [
+            step.array_r[owned[name]].reshape(-1, self.spaces.spaces[name].components)[free[name]].ravel() / size
+            for name, size in sizes.items()
+        ]
+        return global_max(self.comm, np.nan_to_num(np.concatenate(changes), nan=np.inf))
+
+    def set_load(self, load: float) -> None:
+        """Ra times `load`, by thickening the fluid: velocity and temperature keep their sizes along the way."""
+        c, thickening = self.coefficients, load**-0.5
+        self._parameters = Parameters(c.nu * thickening, c.kappa * thickening, c.ri * self.up, self.scales.reference)
+
+    def coarsen(self) -> "System | None":
+        mesh = self.problem.mesh.coarser()
+        return None if mesh is None else System(replace(self.problem, mesh=mesh), self.comm, self.assembly)
+
+    def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> None:
+        with logged("BoussTransfer"):
+            other.fields_at(state).interpolate(self.spaces, x)
+        for name in (VELOCITY, TEMPERATURE):
+            space, constraint = self.spaces.spaces[name], self.constraints.of[name]
+            values = x.array[self.spaces.layout.owned[name]].reshape(-1, space.components)
+            fixed = constraint.fixed[space.owned]
+            values[fixed] = constraint.values[space.owned][fixed]
+
+    def fields_at(self, x: PETSc.Vec) -> Fields:
+        """The whole fields of a state, interior unknowns included."""
+        states = (state for _, state in self.cell_states(self.spaces.halo.read(x)))
+        return Fields.collect(self.spaces, states, self.scales.reference)
+
+    def destroy(self) -> None:
+        for part in (*self._operators.values(), *self._index_sets.values(), self.spaces):
+            part.destroy()

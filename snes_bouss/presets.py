@@ -1,0 +1,61 @@
+"""The options files in petsc_options/, as defaults under the user's options."""
+
+from importlib.resources import files
+
+from snes_bouss import compat, options
+from snes_bouss.errors import InputError, suggestion
+from snes_bouss.option_text import parse_options
+
+COMMON = "common"  # lies under every method
+
+
+def names() -> list[str]:
+    entries = (entry.name for entry in files("snes_bouss.petsc_options").iterdir())
+    return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts") and name != COMMON + ".opts")
+
+
+def load(name: str) -> options.Options:
+    return parse_options((files("snes_bouss.petsc_options") / f"{name}.opts").read_text("utf-8"), name)
+
+
+def nonlinear_defaults(prefix: str) -> options.Options:
+    """The files that -bouss_solver names, over `auto` if neither they nor the user choose a SNES type."""
+    chosen: options.Options = {}
+    for name in (options.Reader(prefix).text("bouss_solver") or "").lower().split(","):
+        if name and name not in names():
+            raise InputError(f"There is no solver '{name}'.{suggestion(name, names())} Use {', '.join(names())}.")
+        layer = load(name) if name else {}
+        for key, kind in (("snes_type", "nonlinear"), ("pc_type", "linear")):
+            if key in layer and key in chosen:
+                raise InputError(f"-bouss_solver names two {kind} solvers. Keep one.")
+        chosen |= layer
+    method = {} if "snes_type" in chosen | options.under(prefix) else load("auto")
+    return load(COMMON) | method | chosen
+
+
+def all_defaults(prefix: str, ranks: int) -> options.Options:
+    """Every default for the SNES with this prefix, given what the database holds."""
+    defaults, given = nonlinear_defaults(prefix), options.under(prefix)
+    if "pc_type" not in defaults and given.get("pc_type", "lu") == "lu":
+        defaults = load("direct") | defaults
+    # The linear solver is written once, for the Newton step, and serves nested Newton and Oseen solves too.
+    linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
+    nested = options.prefixed("npc_", linear) | options.prefixed("picard_oseen_", linear)
+    defaults = compat.for_this_build(nested | defaults, ranks)
+    mine = options.inherited(prefix, options.LINEAR)
+    passed_on = options.prefixed("npc_", mine) | options.prefixed("picard_oseen_", mine)
+    explicit = {name: value for name, value in nonlinear_defaults(prefix).items() if name in passed_on}
+    defaults |= passed_on | explicit
+    _refuse_depth_zero(defaults | given)
+    return options.prefixed(prefix, defaults)
+
+
+def _refuse_depth_zero(effective: options.Options) -> None:
+    for name, value in effective.items():
+        if name.endswith("snes_type") and value == "anderson":
+            depth = effective.get(name.removesuffix("type") + "anderson_m", "1")
+            if not depth.isdigit() or int(depth) < 1:
+                raise InputError(
+                    f"PETSc's SNESANDERSON needs a depth of 1 or more, not '{depth}'. For no acceleration use "
+                    "-bouss_solver picard, or paper_picard with -snes_anderson_m 0."
+                )

@@ -1,0 +1,99 @@
+"""The result of a solve. It holds no PETSc object, and outlives its solver."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array, sum_into
+from snes_bouss.errors import InputError
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.locate import Locator
+from snes_bouss.model.fields import Fields
+from snes_bouss.model.problem import THERMAL_CONDITIONS
+from snes_bouss.model.system import System
+from snes_bouss.parallel import global_max, global_range
+from snes_bouss.results.convergence import Convergence
+from snes_bouss.results.heat import WallHeat
+
+_ON_WALL = -1e-8  # the depth down to which a point counts as inside a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values at n points: `velocity` (n, d), `pressure` (n,) and `temperature` (n,)."""
+
+    points: Array
+    velocity: Array
+    pressure: Array
+    temperature: Array
+
+
+class Solution:
+    """`heat_flow` is the heat conducted into the domain, by boundary; `heat_carried` is what the flow brings in."""
+
+    def __init__(self, system: System, x: PETSc.Vec, convergence: Convergence, seconds: dict[str, float]) -> None:
+        self.problem, self.coefficients, self.mesh = system.problem, system.coefficients, system.mesh
+        self.convergence, self.seconds = convergence, seconds
+        self.element, self.unknowns = system.spaces.element, system.spaces.unknowns
+        with np.errstate(all="ignore"):  # a diverged state is reported, not refused
+            fields = system.fields_at(x)
+            self.fields = replace(fields, pressure=_true_pressure(system, fields))
+            self.wall_heat = heat = WallHeat(system, x, fields)
+            self.heat_flow, self.heat_carried = heat.by_boundary(heat.conducted), heat.by_boundary(heat.carried)
+            self.heat_balance = heat.balance()
+            self.temperature_range = global_range(system.comm, fields.temperature)
+            self.max_speed = global_max(system.comm, np.linalg.norm(fields.velocity, axis=2))
+
+    @property
+    def converged(self) -> bool:
+        return self.convergence.converged
+
+    @property
+    def nusselt(self) -> float | None:
+        """Heat flow over that of conduction, for a built-in box heated from one side to the opposite one."""
+        walls, mesh = self.problem.all_walls(), self.problem.mesh
+        held = {self.mesh.boundaries.find(key): w for key, w in walls.items() if w.conditions(THERMAL_CONDITIONS)}
+        if mesh.shape is None or len(held) != 2 or self.problem.heat_source or self.problem.regions:
+            return None
+        (first, a), (second, b) = ((group, wall.temperature) for group, wall in sorted(held.items()))
+        if first // 2 != second // 2 or not (isinstance(a, Real) and isinstance(b, Real)) or a == b:
+            return None
+        name = self.mesh.boundaries.names[second]
+        conduction = self.coefficients.conductivity * (float(b) - float(a)) * mesh.shape_factor(name)
+        return self.heat_flow[name] / conduction
+
+    def probe(self, points: Any) -> Samples:
+        """The fields at points (n, d), or at one point. Collective; each rank may ask for its own points."""
+        points = check_points(self.mesh, points)
+        values, _ = Locator(self.mesh).sample(points, self.fields.evaluate)
+        return Samples(points, values[:, :-2], values[:, -2], values[:, -1])
+
+
+def check_points(mesh: DistributedMesh, points: Any) -> Array:
+    """The points as an array (n, d), if all are in the mesh. Collective."""
+    points = np.asarray(points, float)
+    fits = points.shape[-1:] == (mesh.dim,) or (points.ndim == 1 and points.size % mesh.dim == 0)
+    if not all(mesh.comm.allgather(fits)):
+        raise InputError(f"Each probe needs {mesh.dim} coordinates, as the mesh is {mesh.dim}D.")
+    points = points.reshape(-1, mesh.dim)
+    _, depth = Locator(mesh).sample(points, lambda cells, _: np.zeros((len(cells), 0)))
+    if outside := mesh.comm.allreduce(points[depth < _ON_WALL][:1].tolist()):
+        raise InputError(f"The probe at {outside[0]} is outside the mesh. Move it inside.")
+    return points
+
+
+def _true_pressure(system: System, fields: Fields) -> Array:
+    """Zero in solids. In closed fluid, the mean-zero pressure of (1.1); in open fluid, that above the hydrostatic."""
+    piece, closed = system.constraints.fluid_piece, system.constraints.closed
+    fluid = piece >= 0
+    height = system.spaces.whole_pressure.nodes @ system.mesh.corners[fluid] @ system.up
+    shut = closed[piece[fluid], None]
+    p = fields.pressure[fluid] + shut * system.coefficients.ri * system.scales.reference * height
+    integrals = system.volumes[fluid, None] * np.column_stack([p.mean(axis=1), np.ones(len(p))])
+    total, volume = system.comm.allreduce(sum_into(len(closed), piece[fluid], integrals)).T
+    pressure = np.zeros_like(fields.pressure)
+    pressure[fluid] = p - shut * (total / volume)[piece[fluid], None]
+    return system.coefficients.density * pressure

@@ -1,0 +1,1 @@
+"""The SNES plugin. Knows no finite element."""

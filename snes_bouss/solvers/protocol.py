@@ -1,0 +1,82 @@
+"""What the solvers ask of a problem. Each asks only for what it needs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from petsc4py import PETSc
+
+from snes_bouss.errors import InputError
+
+Pair = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
+_KEY = "snes_bouss.callbacks"
+
+
+class Callbacks(Protocol):
+    """All are collective. What they return stays the host's: the solvers neither change nor destroy it.
+
+    Operators act on corrections, so their rows must be scaled and constrained as those of the SNES's residual are.
+    """
+
+    def fields(self) -> Mapping[str, PETSc.IS]:
+        """This rank's entries of the state for `velocity`, `pressure` and `temperature`."""
+
+    def temperature_operator(self, x: PETSc.Vec) -> PETSc.Mat | Pair:
+        """Convection by the velocity in x, plus diffusion, on the entries of `temperature`."""
+
+    def oseen_operator(self, x: PETSc.Vec) -> PETSc.Mat | Pair:
+        """The Oseen matrix at the velocity in x. Each rank's rows are its `velocity`, then its `pressure`."""
+
+    def norm_matrix(self) -> PETSc.Mat:
+        """The symmetric positive semi-definite B of the norm sqrt(x . B x)."""
+
+    def mass_matrix(self) -> PETSc.Mat:
+        """M in M dx/dt + F(x) = 0: zero in constrained rows, and within the Jacobian's sparsity."""
+
+    def time_scale(self) -> float:
+        """A time in which the state can change by its own size."""
+
+    def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
+        """The size of a step from x, where 1 is a change as large as the solution."""
+
+    def set_load(self, load: float) -> None:
+        """Make the problem easier: its Rayleigh number becomes `load` <= 1 times the real one."""
+
+    def coarsen(self) -> "Level | None":
+        """The same problem on a coarser mesh, if there is one. The solver destroys it."""
+
+    def interpolate(self, other: Any, state: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Set x from a state of what `coarsen` returned."""
+
+
+class Level(Protocol):
+    def attach(self, snes: PETSc.SNES) -> None:
+        """Give `snes` this level's function, Jacobian and callbacks."""
+
+    def rest(self) -> PETSc.Vec:
+        """A new state at rest."""
+
+    def destroy(self) -> None: ...
+
+
+def attach(snes: PETSc.SNES, callbacks: object) -> None:
+    """Offer the methods of `callbacks` to `snes` and to the solvers nested in it. Call it after any `setDM`."""
+    snes.getDM().setAttr(_KEY, (callbacks, snes.getOptionsPrefix()))
+
+
+def outermost_prefix(snes: PETSc.SNES) -> str | None:
+    """The prefix of the SNES that the callbacks were attached to."""
+    return (snes.getDM().getAttr(_KEY) or (None, None))[1]
+
+
+def optional(snes: PETSc.SNES, name: str) -> Callable[..., Any] | None:
+    return getattr((snes.getDM().getAttr(_KEY) or (None, None))[0], name, None)
+
+
+def required(snes: PETSc.SNES, name: str) -> Callable[..., Any]:
+    callback = optional(snes, name)
+    if callback is None:
+        raise InputError(
+            f"snes_bouss.{type(snes.getPythonContext()).__name__} needs the callback '{name}'. "
+            "Pass an object with that method to snes_bouss.attach(snes, callbacks)."
+        )
+    return callback

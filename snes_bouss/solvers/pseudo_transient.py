@@ -1,0 +1,125 @@
+"""Pseudo-transient continuation: implicit Euler steps that grow until they are Newton's."""
+
+from math import inf, isfinite
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss import options
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual
+from snes_bouss.solvers.fields import local_positions
+from snes_bouss.solvers.picard import HalfStep
+
+_NEWTON = 1e3  # time scales: a longer step is taken as infinite
+_RETRIES = 12  # rejected steps in a row
+
+
+def is_at_rest(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+    """Whether x is zero but for a uniform temperature, and so holds no guess at the solution."""
+    values, fields = x.array_r.copy(), protocol.optional(snes, "fields")
+    comm, temperature = snes.getComm().tompi4py(), np.zeros(0)
+    if fields and "temperature" in fields():
+        positions = local_positions(fields()["temperature"], x)
+        temperature, values[positions] = np.unique(values[positions])[:2], 0
+    return not comm.allreduce(int(values.any())) and len(set(comm.allreduce(temperature.tolist()))) <= 1
+
+
+class PseudoTransient(PythonSNES):
+    """Each step solves (M / dt + J) y = F(x) and sets x to x - y.
+
+    dt is scaled so that steps have the size `target`, and a step over twice that size is taken back. From rest it
+    starts with conduction and dt = `first_dt`; from any other state it tries Newton steps first. While Newton steps
+    cut the residual to `reuse` of what it was, the Jacobian and its factorization are kept.
+
+    Needs the callback `mass_matrix`. Uses `time_scale`, `step_size`, `fields` and `temperature_operator` if they exist.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first_dt, self.target, self.reuse = 1.0, 0.3, 0.0
+        self.monitor = False
+        self.dt = inf  # in time scales
+
+    def configure(self, read: options.Reader) -> None:
+        self.first_dt = read.number("snes_pseudo_dt", self.first_dt, above=0)
+        self.target = read.number("snes_pseudo_target", self.target, above=0)
+        self.reuse = read.number("snes_pseudo_reuse", self.reuse, least=0)
+        self.monitor = read.flag("snes_pseudo_monitor", self.monitor)
+
+    def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        self._mass = protocol.required(snes, "mass_matrix")
+        self._step, self._trial, self._trial_residual = (self.own(x.duplicate()) for _ in range(3))
+        self._conduction: HalfStep | None = None
+
+    def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
+        f = residual(snes, x)
+        step, norm = 0, f.norm()
+        reason = report(snes, step, norm, x)
+        self.dt = inf
+        if not reason and is_at_rest(snes, x):
+            self.dt = self.first_dt
+            if protocol.optional(snes, "temperature_operator"):
+                self._conduction = self._conduction or HalfStep(self, snes, x, "temperature", ("temperature",))
+                if not self._conduction.apply(x, f):
+                    return Reason.DIVERGED_LINEAR_SOLVE
+                norm = residual(snes, x).norm()
+        fresh, rejected = True, 0
+        while not reason:
+            if fresh:
+                self._linearize(snes, x)
+            solved = self.solve_linear(snes.getKSP(), f, self._step)
+            size, trial_norm = self._try(snes, x) if solved else (inf, inf)
+            good = size <= 2 * self.target and isfinite(trial_norm) and (fresh or trial_norm < norm)
+            self._print(snes, size, good, fresh)
+            if not good:
+                rejected += 1
+                if rejected > _RETRIES or (not solved and rejected > 2):
+                    return Reason.DIVERGED_LINE_SEARCH if solved else Reason.DIVERGED_LINEAR_SOLVE
+                if fresh:
+                    self.dt = min(self.dt / 3, 10 * self.first_dt)
+                fresh = True
+                continue
+            self._trial.copy(x)
+            self._trial_residual.copy(f)
+            fresh = not (self.dt == inf and trial_norm < self.reuse * norm)
+            self._adapt(size)
+            step, norm, rejected = step + 1, trial_norm, 0
+            reason = report(snes, step, norm, x, self._step.norm())
+        return reason
+
+    def _linearize(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        operator, preconditioner = linearize(snes, x)
+        if self.dt < inf:
+            time_scale = protocol.optional(snes, "time_scale")
+            shift = 1 / (self.dt * (time_scale() if time_scale else 1.0))
+            for matrix in [operator] + [preconditioner] * (preconditioner != operator):
+                matrix.axpy(shift, self._mass(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+
+    def _try(self, snes: PETSc.SNES, x: PETSc.Vec) -> tuple[float, float]:
+        """The size of the step, and the norm of the residual after it."""
+        step_size = protocol.optional(snes, "step_size")
+        largest = PETSc.NormType.INFINITY
+        size = step_size(x, self._step) if step_size else self._step.norm(largest) / max(1.0, x.norm(largest))
+        if not size <= 2 * self.target:
+            return size, inf
+        self._trial.waxpy(-1.0, self._step, x)
+        snes.computeFunction(self._trial, self._trial_residual)
+        return size, self._trial_residual.norm()
+
+    def _adapt(self, size: float) -> None:
+        self.dt *= min(max(self.target / max(size, 1e-300), 0.5), 10.0)
+        if self.dt > _NEWTON:
+            self.dt = inf
+
+    def _print(self, snes: PETSc.SNES, size: float, good: bool, fresh: bool) -> None:
+        if self.monitor:
+            notes = "" if fresh else ", Jacobian kept", "" if good else ", taken back"
+            line = f"    pseudo-time step {self.dt:.3g}, size {size:.3g}{''.join(notes)}"
+            PETSc.Sys.Print("  " * snes.getTabLevel() + line, comm=snes.getComm())
+
+    def describe(self) -> list[str | PETSc.Object]:
+        return [
+            f"pseudo-time: first step {self.first_dt:g} time scales, target step size {self.target:g}",
+            f"a Jacobian is kept while the residual falls by {self.reuse:g} a step",
+        ]

@@ -1,0 +1,65 @@
+"""The main job, through the command."""
+
+import pytest
+
+from tests.command import ROOT
+
+PAPER = "-bouss_mesh paper -bouss_nu 0.01 -bouss_kappa 0.01"
+SMALL = "-bouss_mesh_n 6 -bouss_ra 1e4"
+
+
+def test_default_run_on_1_2_and_3_ranks(command):
+    serial = command("-bouss_probe 0.96,0.5,0.04,0.5")
+    assert serial.code == 0 and "Nusselt number: 8.82" in serial.out and "step   1" in serial.out
+    nusselt = serial.summary["heat_flow"]["right"]
+    assert nusselt == pytest.approx(8.8252, rel=5e-4)
+    hot, cold = (probe["velocity"][1] for probe in serial.summary["probes"])
+    assert hot > 200 and cold < -200
+    for ranks in (2, 3):
+        parallel = command("-bouss_quiet", ranks=ranks)
+        assert parallel.summary["heat_flow"]["right"] == pytest.approx(nusselt, abs=1e-7)
+        assert parallel.out.count("Nusselt") == 1 and "step   1" not in parallel.out
+
+
+def test_anderson_picard_on_the_papers_mesh(command):
+    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver anderson_picard -snes_view")
+    assert run.summary["unknowns"] == {"velocity": 51394, "pressure": 89554 - 51394, "temperature": 25697}
+    assert run.code == 0 and run.summary["heat_flow"]["right"] == pytest.approx(4.5995291299, abs=1e-7)
+    assert run.out.index("type: anderson") < run.out.index("snes_bouss.Picard") < run.out.index("npc_picard_oseen_")
+
+
+def test_newton_fieldsplit_on_the_papers_mesh(command):
+    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver newton,fieldsplit -snes_view -ksp_max_it 10")
+    assert run.code == 0 and run.summary["heat_flow"]["right"] == pytest.approx(4.5995291299, abs=1e-7)
+    assert "type: newtonls" in run.out and "type: fieldsplit" in run.out
+
+
+@pytest.mark.parametrize("names", ["anderson_picard", "newton,fieldsplit", "auto,direct"])
+def test_options_file_selects_the_same_method(command, names):
+    files = " ".join(f"-options_file {ROOT}/petsc_options/{name}.opts" for name in names.split(","))
+    by_file, by_name = (command(f"{SMALL} {choice}").summary for choice in (files, f"-bouss_solver {names}"))
+    assert by_file["converged"] and by_file["history"] == by_name["history"]
+    assert by_file["linear_iterations"] == by_name["linear_iterations"]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_failure_exits_1_with_the_reason_and_a_summary(command, ranks):
+    run = command(f"{SMALL} -snes_max_it 1", ranks=ranks)
+    assert run.code == 1 and "DIVERGED_MAX_IT" in run.out and "Nusselt" not in run.out
+    assert (run.summary["converged"], run.summary["reason"]) == (False, "DIVERGED_MAX_IT")
+
+
+def test_blow_up_still_gives_strict_json(command):
+    options = "-bouss_solver newton -snes_linesearch_type none -snes_linesearch_damping 1e200"
+    run = command(f"{SMALL} {options}")
+    assert run.code == 1 and not run.summary["converged"]
+
+
+def test_help_lists_our_options_before_petscs(command):
+    run = command("-help")
+    assert run.code == 0 and run.out.index("-bouss_ra") < run.out.index("-snes_rtol")
+
+
+def test_defaults_leave_no_unused_option(command):
+    run = command(f"{SMALL} -bouss_solver anderson_picard -options_left", PETSC_OPTIONS="-snes_converged_reason")
+    assert "There are no unused options" in run.out and "Nonlinear solve converged" in run.out
