@@ -12,13 +12,17 @@ if TYPE_CHECKING:
     from snes_bouss.model.problem import Problem, Region, Wall
     from snes_bouss.results.solution import Solution
     from snes_bouss.solver import Solver, solve
+    from snes_bouss.solvers.anderson import Anderson
+    from snes_bouss.solvers.damped_newton import DampedNewton
     from snes_bouss.solvers.picard import Picard
     from snes_bouss.solvers.protocol import Callbacks, attach
     from snes_bouss.solvers.pseudo_transient import PseudoTransient
 
 __version__ = "0.1.0"
 __all__ = [
+    "Anderson",
     "Callbacks",
+    "DampedNewton",
     "InputError",
     "Mesh",
     "Picard",
@@ -37,6 +41,8 @@ _MODULES = {
     "model.problem": ("Problem", "Region", "Wall"),
     "results.solution": ("Solution",),
     "solver": ("Solver", "solve"),
+    "solvers.anderson": ("Anderson",),
+    "solvers.damped_newton": ("DampedNewton",),
     "solvers.picard": ("Picard",),
     "solvers.protocol": ("Callbacks", "attach"),
     "solvers.pseudo_transient": ("PseudoTransient",),

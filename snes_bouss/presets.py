@@ -38,14 +38,13 @@ def all_defaults(prefix: str, ranks: int) -> options.Options:
     defaults, given = nonlinear_defaults(prefix), options.under(prefix)
     if "pc_type" not in defaults and given.get("pc_type", "lu") == "lu":
         defaults = load("direct") | defaults
-    # The linear solver is written once, for the Newton step, and serves nested Newton and Oseen solves too.
+    # The linear solver is written once, for the Newton step, and serves nested Newton and Picard solves too.
     linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
-    nested = options.prefixed("npc_", linear) | options.prefixed("picard_oseen_", linear)
-    defaults = compat.for_this_build(nested | defaults, ranks)
-    mine = options.inherited(prefix, options.LINEAR)
-    passed_on = options.prefixed("npc_", mine) | options.prefixed("picard_oseen_", mine)
-    explicit = {name: value for name, value in nonlinear_defaults(prefix).items() if name in passed_on}
-    defaults |= passed_on | explicit
+    passed_on = compat.for_this_build(linear, ranks) | options.inherited(prefix, options.LINEAR)
+    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))
+    defaults = {inner + name: value for inner in nested for name, value in passed_on.items()} | compat.for_this_build(
+        defaults, ranks
+    )
     _refuse_depth_zero(defaults | given)
     return options.prefixed(prefix, defaults)
 

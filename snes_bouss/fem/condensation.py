@@ -39,6 +39,14 @@ class Extension:
         reduced += matrices[:, :, : self.outer]
         return reduced
 
+    def columns_of_each_component(self, matrices: Array, dim: int) -> Array:
+        """`columns` of scalar matrices (cells, n, n) that act on each of `dim` components alike."""
+        cells, nodes = len(matrices), self.outer // dim
+        reduced = matrices[:, :, nodes:] @ self.interior.reshape(cells, -1, dim * self.outer)
+        for i in range(dim):
+            reduced.reshape(cells, -1, dim, nodes, dim)[:, :, i, :, i] += matrices[:, :, :nodes]
+        return reduced.reshape(cells, -1, self.outer)
+
     def rows(self, matrices: Array) -> Array:
         """Restrict the test functions of (cells, outer + inner, m)."""
         reduced = self.interior.transpose(0, 2, 1) @ matrices[:, self.outer :]

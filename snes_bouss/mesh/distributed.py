@@ -1,7 +1,7 @@
 """A mesh whose cells are spread over the ranks, with no overlap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,8 @@ def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMes
     with shared_errors(comm):
         if comm.rank == 0:
             whole = build()
+            # With rising vertices, a cell's unknowns rise too, and PETSc inserts its matrix much faster.
+            whole = replace(whole, cells=np.sort(whole.cells, axis=1))
             cell_tags, regions = tag_cells(whole)
             facet_tags, boundaries, outer = tag_facets(whole)
             columns = [whole.points[whole.cells], whole.cells.astype(np.int64), cell_tags, facet_tags]

@@ -29,7 +29,7 @@ def refine(mesh: DistributedMesh) -> DistributedMesh:
         points[on_curve] = project(points[on_curve])
     ids = np.hstack([mesh.vertex_ids, mesh.vertices.total + mesh.edges.global_ids[mesh.edges.of_cells]])
 
-    patterns = _TRIANGLE if dim == 2 else _TETRAHEDRON
+    patterns = np.sort(_TRIANGLE if dim == 2 else _TETRAHEDRON, axis=2)  # rising vertices, as in the parent
     choice = np.zeros(len(points), int) if dim == 2 else _shortest_diagonal(points)
     parent = np.arange(len(points))[:, None, None]
     on_parent_facet = (nodes[patterns[..., simplex.facets(dim)]] == 0).all(axis=3)  # (pattern, child, facet, parent's)

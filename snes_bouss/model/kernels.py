@@ -157,12 +157,15 @@ class CellState:
 
     def oseen_operator(self) -> Blocks:
         """The matrix of the Picard step's flow equations, the paper's (1.2) and (1.3)."""
-        return self._flow_blocks(forms.each_component(self._flow_matrix, self._cells.dim))
+        extension, matrices = self._batch.extension, self._flow_matrix
+        if extension:
+            return self._flow_blocks(extension.columns_of_each_component(matrices, self._cells.dim))
+        return self._flow_blocks(forms.each_component(matrices, self._cells.dim))
 
     def _flow_blocks(self, momentum: Array) -> Blocks:
         divergence = self._batch.divergence()
         return {
-            (VELOCITY, VELOCITY): self._batch.velocity_rows(self._batch.velocity_columns(momentum)),
+            (VELOCITY, VELOCITY): self._batch.velocity_rows(momentum),
             (VELOCITY, PRESSURE): divergence.transpose(0, 2, 1),
             (PRESSURE, VELOCITY): divergence,
         }
@@ -174,7 +177,7 @@ class CellState:
         for i in range(cells.dim):
             momentum[:, :, i] = forms.convection_derivative(cells, self.velocity[:, :, i], flow, flow, batch.crossed)
             momentum[:, :, i, i :: cells.dim] += self._flow_matrix
-        blocks = self._flow_blocks(momentum.reshape(self._count, flow.size * cells.dim, -1))
+        blocks = self._flow_blocks(batch.velocity_columns(momentum.reshape(self._count, flow.size * cells.dim, -1)))
         buoyancy = batch.velocity_rows(forms.buoyancy(cells, flow, heat, self._parameters.lift))
         stirring = batch.velocity_columns(forms.convection_derivative(cells, self.theta, flow, heat, batch.crossed))
         if batch.spaces.condenses_heat:

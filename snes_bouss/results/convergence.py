@@ -6,6 +6,7 @@ from math import isclose
 from petsc4py import PETSc
 
 from snes_bouss import compat
+from snes_bouss.solvers.anderson import Anderson, Step
 from snes_bouss.solvers.base import Reason, linear_iterations
 
 _SLACK = 1e4  # how far the scaled residual may exceed a tolerance that was met in another norm
@@ -20,6 +21,8 @@ class Convergence:
     history: list[float]  # the norms that the convergence test saw
     residual: float  # the norm of the scaled residual at the end
     explanation: str  # why it did not converge, and what to try
+    steps: list[Step]  # of snes_bouss.Anderson
+    evaluations: int | None  # of its map
 
 
 class Recorder:
@@ -45,6 +48,7 @@ class Recorder:
         f.destroy()
         converged = reason > 0 and self._is_borne_out(reason, residual)
         explanation = "The solver stopped while the residual was still large." if reason > 0 and not converged else ""
+        context = snes.getPythonContext() if snes.getType() == "python" else None
         count = _total_iterations(snes) - before
         return Convergence(
             converged,
@@ -54,6 +58,8 @@ class Recorder:
             self._history,
             residual,
             explanation,
+            context.steps if isinstance(context, Anderson) else [],
+            context.evaluations if isinstance(context, Anderson) else None,
         )
 
     def _is_borne_out(self, reason: int, residual: float) -> bool:

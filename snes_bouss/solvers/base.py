@@ -1,6 +1,6 @@
 """What PETSc does for its own SNES types and leaves to a Python one."""
 
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 from petsc4py import PETSc
@@ -91,16 +91,18 @@ class PythonSNES:
         self.reset(snes)
 
 
-def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float = 0.0) -> int:
+def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float = 0.0, blowup: float = inf) -> int:
     """Log, test and monitor an iterate; return the reason, which is 0 to go on. `change` is the last step's norm."""
     snes.setIterationNumber(step)
-    snes.setFunctionNorm(norm if isfinite(norm) else float("inf"))
+    snes.setFunctionNorm(norm if isfinite(norm) else inf)
     snes.logConvergenceHistory(norm)
     size = x.norm()
     reason = snes.callConvergenceTest(step, size, change, norm) if isfinite(norm) else compat.DIVERGED_NAN
     # These methods take small steps far from a solution too, so -snes_stol proves nothing.
     if reason == Reason.CONVERGED_SNORM_RELATIVE and snes.getConvergenceTest() is None:
         reason = 0
+    if not reason and norm > blowup:
+        reason = Reason.DIVERGED_DTOL
     if not reason and step >= snes.getTolerances()[3]:
         reason = Reason.DIVERGED_MAX_IT
     snes.setConvergedReason(reason)
@@ -109,6 +111,11 @@ def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float
         function, args, keywords = update
         function(snes, step, *args, **keywords)
     return reason
+
+
+def say(snes: PETSc.SNES, line: str) -> None:
+    """Print a monitor's line, indented as the SNES is."""
+    PETSc.Sys.Print("  " * (snes.getTabLevel() + 2) + line, comm=snes.getComm())
 
 
 def residual(snes: PETSc.SNES, x: PETSc.Vec) -> PETSc.Vec:

@@ -8,6 +8,7 @@ from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, report, residual
 from snes_bouss.solvers.fields import local_positions, packed_dm
+from snes_bouss.solvers.reuse import ReusingSolver
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
@@ -20,7 +21,7 @@ class HalfStep:
     """
 
     def __init__(self, owner: PythonSNES, snes: PETSc.SNES, x: PETSc.Vec, name: str, names: tuple[str, ...]) -> None:
-        self._owner, self._operator = owner, protocol.required(snes, f"{name}_operator")
+        self._operator = protocol.required(snes, f"{name}_operator")
         fields, comm = protocol.required(snes, "fields")(), snes.getComm().tompi4py()
         self._positions: Array = np.concatenate([local_positions(fields[field], x) for field in names])
         self._rhs = owner.own(PETSc.Vec().create(comm))
@@ -34,13 +35,17 @@ class HalfStep:
         ksp.getPC().setDM(owner.own(packed_dm(comm, {field: fields[field] for field in names})))
         direct = (given | options.under((snes.getOptionsPrefix() or "") + suffix)).get("pc_type", "lu") == "lu"
         self.ksp = owner.nest(snes, ksp, suffix, compat.for_this_build(_DIRECT if direct else {}, comm.size) | given)
+        with options.defaults(options.prefixed(ksp.getOptionsPrefix(), given)):
+            self._linear = ReusingSolver(
+                owner, ksp, options.Reader(ksp.getOptionsPrefix()).integer("reuse_iterations", 0)
+            )
 
     def apply(self, x: PETSc.Vec, f: PETSc.Vec) -> bool:
         """Update x, whose residual is f. Returns whether the linear solve succeeded."""
         matrices = self._operator(x)
         self.ksp.setOperators(*(matrices if isinstance(matrices, tuple) else (matrices,)))
         self._rhs.setArray(f.array_r[self._positions])
-        if not self._owner.solve_linear(self.ksp, self._rhs, self._correction):
+        if not self._linear.solve(self._rhs, self._correction):
             return False
         with x as values:
             values[self._positions] -= self._correction.array_r

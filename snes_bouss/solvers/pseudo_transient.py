@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_bouss import options
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual
+from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
 from snes_bouss.solvers.fields import local_positions
 from snes_bouss.solvers.picard import HalfStep
 
@@ -115,8 +115,7 @@ class PseudoTransient(PythonSNES):
     def _print(self, snes: PETSc.SNES, size: float, good: bool, fresh: bool) -> None:
         if self.monitor:
             notes = "" if fresh else ", Jacobian kept", "" if good else ", taken back"
-            line = f"    pseudo-time step {self.dt:.3g}, size {size:.3g}{''.join(notes)}"
-            PETSc.Sys.Print("  " * snes.getTabLevel() + line, comm=snes.getComm())
+            say(snes, f"pseudo-time step {self.dt:.3g}, size {size:.3g}{''.join(notes)}")
 
     def describe(self) -> list[str | PETSc.Object]:
         return [

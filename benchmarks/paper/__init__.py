@@ -1,0 +1,1 @@
+"""The study of Pollock, Rebholz and Xiao, run again."""

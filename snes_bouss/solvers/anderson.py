@@ -1,0 +1,132 @@
+"""The paper's Anderson acceleration, Algorithms 2.2 and 3.8."""
+
+from dataclasses import dataclass
+from math import inf, isfinite
+
+from petsc4py import PETSc
+
+from snes_bouss import options
+from snes_bouss.arrays import Array
+from snes_bouss.errors import InputError
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, report, residual, say
+from snes_bouss.solvers.least_squares import Differences, InnerProduct
+
+
+@dataclass(frozen=True)
+class Step:
+    """Step k, which made x_k. With w_k = g(x_{k-1}) - x_{k-1}:"""
+
+    residual: float  # |w_{k+1}|
+    depth: int
+    beta: float
+    xi: float  # the gain |w_k^alpha| / |w_k|
+    sigma: float  # |w_{k+1} - w_k| / |x_k - x_{k-1}|
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    x: Array
+    w: Array
+    norm: float  # of w
+    beta: float
+    failed: bool  # the nonlinear preconditioner did
+
+
+class Anderson(PythonSNES):
+    """Accelerates the map g of the nonlinear preconditioner, or g(x) = x - F(x) if there is none.
+
+    It minimises, and the convergence test sees, the norm of g(x) - x that the callback `norm_matrix` defines; without
+    that callback, the Euclidean norm. After a solve, `steps` describes each step and `evaluations` counts calls of g.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.depth, self.beta, self.first_beta = 30, 1.0, 1.0
+        self.late_depth, self.late_tol, self.undamp_tol = 0, 0.0, 0.0
+        self.lookahead: list[float] = []
+        self.drop, self.blowup = 1e-8, inf
+        self.euclidean = self.monitor = False
+        self.steps: list[Step] = []
+        self.evaluations = 0
+
+    def configure(self, read: options.Reader) -> None:
+        self.depth = read.integer("snes_anderson_m", self.depth)
+        self.beta = read.number("snes_anderson_beta", self.beta, above=0)
+        self.first_beta = read.number("snes_anderson_first_beta", self.first_beta, above=0)
+        self.late_depth = read.integer("snes_anderson_late_m", self.late_depth)
+        self.late_tol = read.number("snes_anderson_late_tol", self.late_tol or 1e-3, least=0)
+        self.undamp_tol = read.number("snes_anderson_undamp_tol", self.undamp_tol, least=0)
+        self.lookahead = read.numbers("snes_anderson_lookahead") or self.lookahead
+        if any(beta <= 0 for beta in self.lookahead):
+            raise InputError("Every beta in -snes_anderson_lookahead must be more than 0.")
+        self.drop = read.number("snes_anderson_drop_tol", self.drop, above=0)
+        self.blowup = read.number("snes_blowup_tol", self.blowup, above=0)
+        self.euclidean = read.flag("snes_anderson_euclidean", self.euclidean)
+        self.monitor = read.flag("snes_anderson_monitor", self.monitor)
+
+    def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        self._inner = self.own(InnerProduct(x))
+        self._work = self.own(x.duplicate())
+        if snes.hasNPC():
+            snes.getNPC().setNormSchedule(Schedule.NONE)  # only its result is needed, not its residual
+
+    def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
+        norm_matrix = None if self.euclidean else protocol.optional(snes, "norm_matrix")
+        inner = self._inner
+        inner.matrix = norm_matrix() if norm_matrix else None
+        history = Differences(inner, x.getLocalSize(), max(self.depth, self.late_depth), self.drop)
+        self.steps, self.evaluations = [], 0
+        now, change = self._evaluate(snes, x.array_r.copy(), self.first_beta), 0.0
+        while not now.failed:
+            if reason := report(snes, len(self.steps), now.norm, x, change, self.blowup):
+                if reason > 0 and snes.hasNPC():  # g(x) is right also in what the norm does not see, such as pressure
+                    x.setArray(now.x + now.w)
+                residual(snes, x)
+                return reason
+            late = self.late_depth and now.norm < self.late_tol
+            depth = min(len(history), self.late_depth if late else self.depth)
+            x_mean, w_mean, least = history.minimise(now.x, now.w, depth)
+            if not least <= now.norm:  # only round-off can make the minimum worse than no acceleration
+                depth, x_mean, w_mean, least = 0, now.x, now.w, now.norm
+            trials = (self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in self._betas(now.norm))
+            new = min(trials, key=lambda trial: trial.norm if isfinite(trial.norm) and not trial.failed else inf)
+            if not new.failed:
+                e, f = new.x - now.x, new.w - now.w
+                change = inner.norm(e)
+                sigma = inner.norm(f) / change if change else inf
+                self._record(snes, Step(new.norm, depth, new.beta, least / now.norm if now.norm else 1.0, sigma))
+                if isfinite(new.norm):
+                    history.push(e, f)
+                x.setArray(new.x)
+            now = new
+        return Reason.DIVERGED_INNER
+
+    def _betas(self, norm: float) -> list[float]:
+        if not self.steps:
+            return [self.first_beta]
+        return [1.0] if norm < self.undamp_tol else self.lookahead or [self.beta]
+
+    def _evaluate(self, snes: PETSc.SNES, x: Array, beta: float) -> _Iterate:
+        self.evaluations += 1
+        self._work.setArray(x)
+        if snes.hasNPC():
+            npc = snes.getNPC()
+            npc.solve(snes.getRhs() or None, self._work)
+            w, reason = self._work.array_r - x, npc.getConvergedReason()
+        else:
+            w, reason = -residual(snes, self._work).array_r, 0
+        return _Iterate(x, w, self._inner.norm(w), beta, reason < 0 and reason != Reason.DIVERGED_MAX_IT)
+
+    def _record(self, snes: PETSc.SNES, step: Step) -> None:
+        self.steps.append(step)
+        if self.monitor:
+            numbers = f"residual {step.residual:.6e}, depth {step.depth}, beta {step.beta:g}"
+            say(snes, f"Anderson step {len(self.steps)}: {numbers}, xi {step.xi:.4f}, sigma {step.sigma:.3e}")
+
+    def describe(self) -> list[str | PETSc.Object]:
+        late = f", and {self.late_depth} below {self.late_tol:g}" if self.late_depth else ""
+        beta = f"the best of {self.lookahead}" if self.lookahead else f"{self.beta:g}"
+        undamped = f", and 1 below {self.undamp_tol:g}" if self.undamp_tol else ""
+        norm = "the problem's" if self._built and self._inner.matrix is not None else "the Euclidean"
+        return [f"Anderson acceleration in {norm} norm", f"depth {self.depth}{late}", f"beta {beta}{undamped}"]
