@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from snes_bouss.results.solution import Solution
     from snes_bouss.solver import Solver, solve
     from snes_bouss.solvers.anderson import Anderson
+    from snes_bouss.solvers.continuation import Continuation
     from snes_bouss.solvers.damped_newton import DampedNewton
     from snes_bouss.solvers.picard import Picard
     from snes_bouss.solvers.protocol import Callbacks, attach
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Anderson",
     "Callbacks",
+    "Continuation",
     "DampedNewton",
     "InputError",
     "Mesh",
@@ -42,6 +44,7 @@ _MODULES = {
     "results.solution": ("Solution",),
     "solver": ("Solver", "solve"),
     "solvers.anderson": ("Anderson",),
+    "solvers.continuation": ("Continuation",),
     "solvers.damped_newton": ("DampedNewton",),
     "solvers.picard": ("Picard",),
     "solvers.protocol": ("Callbacks", "attach"),

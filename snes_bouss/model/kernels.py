@@ -115,9 +115,8 @@ class CellState:
 
     def _momentum_without_pressure(self) -> Array:
         momentum = self._flow_matrix @ self.velocity
-        momentum -= forms.buoyant_force(
-            self._cells, self._flow_element, self._heat_element, self._parameters.lift, self.theta
-        )
+        lift = self._parameters.lift
+        momentum -= forms.buoyant_force(self._cells, self._flow_element, self._heat_element, lift, self.theta)
         return momentum if self._batch.force is None else momentum - self._batch.force
 
     def pressure(self) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import sqrt
+from math import factorial, sqrt
 
 import numpy as np
 from petsc4py import PETSc
@@ -18,6 +18,7 @@ from snes_bouss.model.data import CellData
 from snes_bouss.model.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
 from snes_bouss.model.fields import Fields
 from snes_bouss.model.kernels import Batch, Blocks, CellState, Parameters
+from snes_bouss.model.onset import stirring
 from snes_bouss.model.problem import Problem
 from snes_bouss.model.scales import measure
 from snes_bouss.model.walls import Placement
@@ -26,6 +27,8 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
 
 _BATCH = 512  # cells
+_NO_ROLLS = 10  # a Rayleigh number below any onset
+_CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
 _FLOW = [(VELOCITY, VELOCITY), (VELOCITY, PRESSURE), (PRESSURE, VELOCITY)]
 _HEAT = [(TEMPERATURE, TEMPERATURE)]
 _COUPLING = [(VELOCITY, TEMPERATURE), (TEMPERATURE, VELOCITY)]
@@ -84,6 +87,7 @@ class System:
             batch.load(data, thermal_load, robin)
         self._scale_rows()
         self._stale = {"norm", "mass"}
+        self.load = 1.0  # of a coarse level, against the problem that it stands in for
         self.set_load(1.0)
 
     def _scale_rows(self) -> None:
@@ -229,14 +233,33 @@ class System:
 
     def set_load(self, load: float) -> None:
         """Ra times `load`, by thickening the fluid: velocity and temperature keep their sizes along the way."""
-        c, thickening = self.coefficients, load**-0.5
+        c, thickening = self.coefficients, (self.load * load) ** -0.5
         self._parameters = Parameters(c.nu * thickening, c.kappa * thickening, c.ri * self.up, self.scales.reference)
+
+    def disturbance(self, x: PETSc.Vec) -> Array | None:
+        s, owned = self.scales, self.spaces.layout.owned[VELOCITY]
+        rayleigh = self.coefficients.ra * s.temperature * s.length**3
+        if rayleigh < _NO_ROLLS or global_max(self.comm, x.array_r[owned]) > 0.01 * s.speed:
+            return None
+        velocity = stirring(self.fields_at(x), ~self.placement.solid, self.up)
+        if velocity is None:
+            return None
+        values = np.zeros(x.getLocalSize())
+        values[owned] = (velocity * ~self.constraints.of[VELOCITY].fixed[:, None])[self.spaces.velocity.owned].ravel()
+        return values
 
     def coarsen(self) -> "System | None":
         mesh = self.problem.mesh.coarser()
-        return None if mesh is None else System(replace(self.problem, mesh=mesh), self.comm, self.assembly)
+        if mesh is None:
+            return None
+        level, dim = System(replace(self.problem, mesh=mesh), self.comm, self.assembly), self.mesh.dim
+        cells_across = (level.mesh.cell_counts.sum() / factorial(dim)) ** (1 / dim)
+        resolved = (_CELL_PECLET * cells_across / max(self.scales.peclet, self.scales.reynolds)) ** 2
+        level.load = min(1.0, resolved / self.load) * self.load
+        level.set_load(1.0)
+        return level
 
-    def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> None:
+    def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> float:
         with logged("BoussTransfer"):
             other.fields_at(state).interpolate(self.spaces, x)
         for name in (VELOCITY, TEMPERATURE):
@@ -244,6 +267,7 @@ class System:
             values = x.array[self.spaces.layout.owned[name]].reshape(-1, space.components)
             fixed = constraint.fixed[space.owned]
             values[fixed] = constraint.values[space.owned][fixed]
+        return other.load / self.load
 
     def fields_at(self, x: PETSc.Vec) -> Fields:
         """The whole fields of a state, interior unknowns included."""

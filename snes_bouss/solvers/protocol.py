@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from petsc4py import PETSc
 
+from snes_bouss.arrays import Array
 from snes_bouss.errors import InputError
 
 Pair = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
@@ -39,13 +40,16 @@ class Callbacks(Protocol):
         """The size of a step from x, where 1 is a change as large as the solution."""
 
     def set_load(self, load: float) -> None:
-        """Make the problem easier: its Rayleigh number becomes `load` <= 1 times the real one."""
+        """Make the Rayleigh number `load` times the real one."""
+
+    def disturbance(self, x: PETSc.Vec) -> Array | None:
+        """If x is still fluid that may be unstable, this rank's entries of a velocity to stir it with."""
 
     def coarsen(self) -> "Level | None":
         """The same problem on a coarser mesh, if there is one. The solver destroys it."""
 
-    def interpolate(self, other: Any, state: PETSc.Vec, x: PETSc.Vec) -> None:
-        """Set x from a state of what `coarsen` returned."""
+    def interpolate(self, other: Any, state: PETSc.Vec, x: PETSc.Vec) -> float:
+        """Set x from a state of what `coarsen` returned. Returns the load here that a load of 1 there stands for."""
 
 
 class Level(Protocol):

@@ -2,27 +2,15 @@
 
 from math import inf, isfinite
 
-import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss import options
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
-from snes_bouss.solvers.fields import local_positions
-from snes_bouss.solvers.picard import HalfStep
+from snes_bouss.solvers.rest import Conduction, is_at_rest
 
 _NEWTON = 1e3  # time scales: a longer step is taken as infinite
 _RETRIES = 12  # rejected steps in a row
-
-
-def is_at_rest(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
-    """Whether x is zero but for a uniform temperature, and so holds no guess at the solution."""
-    values, fields = x.array_r.copy(), protocol.optional(snes, "fields")
-    comm, temperature = snes.getComm().tompi4py(), np.zeros(0)
-    if fields and "temperature" in fields():
-        positions = local_positions(fields()["temperature"], x)
-        temperature, values[positions] = np.unique(values[positions])[:2], 0
-    return not comm.allreduce(int(values.any())) and len(set(comm.allreduce(temperature.tolist()))) <= 1
 
 
 class PseudoTransient(PythonSNES):
@@ -37,7 +25,7 @@ class PseudoTransient(PythonSNES):
 
     def __init__(self) -> None:
         super().__init__()
-        self.first_dt, self.target, self.reuse = 1.0, 0.3, 0.0
+        self.first_dt, self.target, self.reuse = 0.5, 0.3, 0.0
         self.monitor = False
         self.dt = inf  # in time scales
 
@@ -50,7 +38,7 @@ class PseudoTransient(PythonSNES):
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         self._mass = protocol.required(snes, "mass_matrix")
         self._step, self._trial, self._trial_residual = (self.own(x.duplicate()) for _ in range(3))
-        self._conduction: HalfStep | None = None
+        self._conduction = Conduction(self)
 
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         f = residual(snes, x)
@@ -59,11 +47,9 @@ class PseudoTransient(PythonSNES):
         self.dt = inf
         if not reason and is_at_rest(snes, x):
             self.dt = self.first_dt
-            if protocol.optional(snes, "temperature_operator"):
-                self._conduction = self._conduction or HalfStep(self, snes, x, "temperature", ("temperature",))
-                if not self._conduction.apply(x, f):
-                    return Reason.DIVERGED_LINEAR_SOLVE
-                norm = residual(snes, x).norm()
+            if not self._conduction.settle(snes, x):
+                return Reason.DIVERGED_LINEAR_SOLVE
+            norm = residual(snes, x).norm()
         fresh, rejected = True, 0
         while not reason:
             if fresh:

@@ -1,0 +1,201 @@
+"""The default solver: a start on a coarser mesh, and continuation in the Rayleigh number where it is needed."""
+
+import re
+from math import log
+
+from petsc4py import PETSc
+
+from snes_bouss import options
+from snes_bouss.arrays import Array
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
+from snes_bouss.solvers.onset import GENTLE, Onset
+from snes_bouss.solvers.rest import Conduction, is_at_rest
+from snes_bouss.solvers.stages import Stages
+
+_STAGE = {
+    "snes_type": "python",
+    "snes_python_type": "snes_bouss.PseudoTransient",
+    "snes_rtol": "1e-2",
+    "snes_atol": "1e-9",
+    "snes_max_it": "40",
+}
+_COARSE = {
+    "snes_type": "python",
+    "snes_python_type": "snes_bouss.Continuation",
+    "snes_continuation_persist": "false",
+    "snes_rtol": "1e-4",
+    "snes_max_it": "200",
+    "snes_divergence_tolerance": "1e30",
+}
+_PASSED_DOWN = (*options.LINEAR, "picard_", "stage_", "snes_continuation_")
+_PRINTING = re.compile("view|ksp_monitor|converged_reason")
+_LEAST_LOAD = 1e-8
+_HASTY_RATIO, _LEAST_RATIO = 1.25, 1.02  # below the first, stages get all their steps; below the second, give up
+_PICARD = {
+    "snes_type": "python",
+    "snes_python_type": "snes_bouss.Picard",
+    "snes_max_it": "1",
+    "snes_norm_schedule": "none",
+}
+_SAFELY_STABLE = 0.7  # Ra over its critical value on a coarse level, below which no finer one will have rolls
+
+
+class Continuation(PythonSNES):
+    """Solves at full load if it can, and otherwise climbs to it in stages, which the SNES `stage_` solves.
+
+    From rest, it first solves the problem on a coarser mesh, with another solver of this type (`coarse_`). Where rest
+    is itself a solution, but an unstable one, it climbs from the rolls that Picard steps (`onset_`) find just above
+    their onset. Each step of a stage is one iteration here, and the norm that is monitored and tested is always that
+    of the real problem. After a solve, `reached` is the highest load that was solved.
+
+    Uses the callbacks `set_load`, `coarsen`, `interpolate` and `disturbance` if they exist.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.coarse_start, self.persist, self.ratio, self.monitor = True, True, 4.0, False
+        self.reached = 0.0
+        self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
+        self.coarse_steps: list[int] = []  # from the finest coarse level down
+
+    def configure(self, read: options.Reader) -> None:
+        self.coarse_start = read.flag("snes_continuation_coarse", self.coarse_start)
+        self.persist = read.flag("snes_continuation_persist", self.persist)
+        self.ratio = read.number("snes_continuation_ratio", self.ratio, above=1)
+        self.monitor = read.flag("snes_continuation_monitor", self.monitor)
+
+    def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        self.stage = self.nest(snes, self._twin(snes, x), "stage_", _STAGE)
+        self.stage.setKSP(snes.getKSP())
+        self._conduction = Conduction(self)
+        self._start, self.solved, self._earlier = (self.own(x.duplicate()) for _ in range(3))
+
+    @staticmethod
+    def _twin(snes: PETSc.SNES, x: PETSc.Vec) -> PETSc.SNES:
+        """A new SNES for the same equations."""
+        twin, f = PETSc.SNES().create(snes.getComm()), x.duplicate()
+        twin.setDM(snes.getDM())  # and with it the function, the Jacobian and the callbacks
+        twin.setFunction(None, f)
+        twin.setJacobian(None, *snes.getJacobian()[:2])
+        f.destroy()
+        return twin
+
+    def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
+        self._stages = stages = Stages(snes, self.stage, self.monitor)
+        self.reached, self.growth, self.coarse_steps = 0.0, None, []
+        disturbance = protocol.optional(snes, "disturbance")
+        if disturbance and not is_at_rest(snes, x) and disturbance(x) is not None:
+            self._conduction.stop_flow(snes, x)  # or it would pass the test at once, stable or not
+        stages.reason = report(snes, 0, residual(snes, x).norm(), x)
+        if stages.reason:
+            return stages.reason
+        x.copy(self._start)
+        if not is_at_rest(snes, x):
+            self._climb(snes, x, 1.0, guessed=True)
+        elif self.coarse_start and (load := self._start_from_coarse(snes, x)):
+            self._climb(snes, x, load, guessed=True)
+        if not (self.reached or stages.reason):
+            self._start.copy(x)
+            self._from_rest(snes, x)
+        self.linear_iterations += stages.linear_iterations
+        residual(snes, x)
+        linear = self.stage.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
+        return stages.reason or (Reason.DIVERGED_LINEAR_SOLVE if linear else Reason.DIVERGED_INNER)
+
+    def _from_rest(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        self._conduction.stop_flow(snes, x)
+        if not self._conduction.settle(snes, x):
+            self._stages.reason = Reason.DIVERGED_LINEAR_SOLVE
+            return
+        disturbance = protocol.optional(snes, "disturbance")
+        stirring = disturbance(x) if disturbance else None
+        self._climb(snes, x, 1.0 if stirring is None else self._leave_rest(snes, x, stirring))
+
+    def _leave_rest(self, snes: PETSc.SNES, x: PETSc.Vec, stirring: Array) -> float:
+        """Set x to rolls if rest is unstable, and return the load to climb from."""
+        picard, prefix = self._twin(snes, x), (snes.getOptionsPrefix() or "") + "onset_"
+        picard.setOptionsPrefix(prefix)
+        exact = {f"picard_{name}_ksp_rtol": "1e-7" for name in ("temperature", "oseen")}  # they are differenced
+        try:
+            with options.defaults(options.prefixed(prefix, _PICARD | exact)):
+                picard.setFromOptions()
+                onset = Onset(snes, picard, x, stirring)
+                self.growth = onset.growth
+                # Newton's method shrinks rolls that are too strong, but would take weak ones to rest.
+                load = min(1.0, onset.start_rolls()) if onset.growth > 1 and not onset.failed else 1.0
+        finally:
+            picard.destroy()
+        if onset.failed:
+            self._stages.reason = Reason.DIVERGED_LINEAR_SOLVE
+        if self.monitor:
+            say(snes, f"Ra is {onset.growth:.4g} times that at the onset of rolls")
+        return load
+
+    def _climb(self, snes: PETSc.SNES, x: PETSc.Vec, load: float, guessed: bool = False) -> None:
+        """Find a load that can be solved from x, and raise it to 1 if possible."""
+        stages, can_ease = self._stages, protocol.optional(snes, "set_load") is not None
+        x.copy(self._earlier)
+        lowest = load / 10 if guessed else _LEAST_LOAD  # a poor guess is worse than rest
+        while stages.reason or not stages.solve(x, load, hasty=guessed and not self.persist):
+            load /= 10
+            if stages.reason or not can_ease or load < lowest:
+                return
+            self._earlier.copy(x)
+        x.copy(self.solved)
+        self.reached, earlier, ratio, hasty = load, 0.0, self.ratio, True
+        while self.reached < 1 and not stages.reason:
+            load = min(1.0, self.reached * ratio)
+            if earlier and hasty:  # extrapolate along the branch
+                stretch = log(load / self.reached) / log(self.reached / earlier)
+                x.axpby(-stretch, 1 + stretch, self._earlier)
+            if stages.solve(x, load, hasty):
+                self.solved.copy(self._earlier)
+                x.copy(self.solved)
+                self.reached, earlier = load, self.reached if hasty else 0.0
+                ratio = min(ratio ** (1.5 if self.stage.getIterationNumber() <= 3 else 1), self.ratio**2)
+                hasty = hasty or self.stage.getIterationNumber() <= 3
+            elif not stages.reason:
+                self.solved.copy(x)
+                ratio = (load / self.reached) ** 0.5
+                if ratio < (_LEAST_RATIO if self.persist else _HASTY_RATIO):
+                    return
+                if hasty and ratio < _HASTY_RATIO:  # perhaps a fold: pseudo-time can jump to another branch
+                    hasty, ratio = False, load / self.reached
+        if stages.reason > 0:
+            self.reached = 1.0
+
+    def _start_from_coarse(self, snes: PETSc.SNES, x: PETSc.Vec) -> float:
+        """Set x from a coarser level, and return the load that was reached there."""
+        coarsen = protocol.optional(snes, "coarsen")
+        level: protocol.Level | None = coarsen() if coarsen and not snes.getRhs() else None
+        if level is None:
+            return 0.0
+        prefix = (snes.getOptionsPrefix() or "") + "coarse_"
+        mine = options.inherited(snes.getOptionsPrefix(), _PASSED_DOWN)
+        passed = {name: value for name, value in mine.items() if not _PRINTING.search(name)}
+        coarse, state = PETSc.SNES().create(snes.getComm()), level.rest()
+        try:
+            coarse.setOptionsPrefix(prefix)
+            coarse.incrementTabLevel(1, snes)
+            level.attach(coarse)
+            with options.defaults(options.prefixed(prefix, passed | _COARSE)):
+                coarse.setFromOptions()
+                coarse.solve(None, state)
+            reached, self.coarse_steps = float(coarse.getConvergedReason() > 0), [coarse.getIterationNumber()]
+            nested = coarse.getPythonContext() if coarse.getType() == "python" else None
+            if isinstance(nested, Continuation):
+                self.growth = nested.growth
+                marginal = nested.growth is not None and _SAFELY_STABLE < nested.growth < GENTLE
+                reached = 0.0 if marginal else nested.reached
+                nested.solved.copy(state)
+                self.coarse_steps += nested.coarse_steps
+            return reached and reached * protocol.required(snes, "interpolate")(level, state, x)
+        finally:
+            for part in (coarse, state, level):
+                part.destroy()
+
+    def describe(self) -> list[str | PETSc.Object]:
+        coarse = f"on; steps on the coarser levels: {self.coarse_steps}" if self.coarse_start else "off"
+        stage = ["solver of each stage:", self.stage] if self._built else []
+        return [f"continuation in the load, first ratio {self.ratio:g}", f"coarse start {coarse}", *stage]

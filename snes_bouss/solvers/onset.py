@@ -1,0 +1,82 @@
+"""Leaving a state of rest that solves the equations but is unstable."""
+
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.least_squares import InnerProduct
+
+GENTLE = 1.5  # Ra over its critical value: here Picard steps settle on the rolls within a few iterations
+_KRYLOV_SIZE, _SETTLING_STEPS = 24, 16
+_PROBE, _KICK = 1e-5, 0.2  # step sizes
+
+
+class Onset:
+    """Near rest, a Picard step multiplies the first pattern of rolls by Ra / Ra_critical.
+
+    Arnoldi's method on that map gives this `growth` and the pattern. `picard` is a SNES that takes one Picard step.
+    """
+
+    def __init__(self, snes: PETSc.SNES, picard: PETSc.SNES, x: PETSc.Vec, disturbance: Array) -> None:
+        self._snes, self._picard, self._x, self._rest = snes, picard, x, x.array_r.copy()
+        self.failed = False
+        inner = InnerProduct(x, protocol.required(snes, "norm_matrix")())
+        image = self._step(self._rest)
+        self.growth, self._pattern = _leading_mode(
+            lambda v: (self._step(self._rest + (scale := _PROBE / self._size(v)) * v) - image) / scale,
+            disturbance,
+            inner,
+        )
+        inner.destroy()
+        x.setArray(self._rest)
+
+    def start_rolls(self) -> float:
+        """Set x near gentle rolls, and return their load, which may be more than 1."""
+        set_load = protocol.required(self._snes, "set_load")
+        state = self._rest + _KICK / self._size(self._pattern) * self._pattern
+        set_load(GENTLE / self.growth)
+        try:
+            for _ in range(_SETTLING_STEPS):
+                state += 0.7 * (self._step(state) - state)
+        finally:
+            set_load(1.0)
+        self._x.setArray(state)
+        return GENTLE / self.growth
+
+    def _step(self, state: Array) -> Array:
+        self._x.setArray(state)
+        self._picard.solve(None, self._x)
+        self.failed |= self._picard.getConvergedReason() < 0
+        return self._x.array_r.copy()
+
+    def _size(self, v: Array) -> float:
+        step = self._x.duplicate()
+        step.setArray(v)
+        self._x.setArray(self._rest)
+        size = protocol.required(self._snes, "step_size")(self._x, step)
+        step.destroy()
+        return size or 1.0
+
+
+def _leading_mode(apply: Callable[[Array], Array], start: Array, inner: InnerProduct) -> tuple[float, Array]:
+    """The eigenvalue with the greatest real part, and its vector, turned the way of `start`."""
+    basis, hessenberg = [start / (inner.norm(start) or 1.0)], np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE))
+    for size in range(1, _KRYLOV_SIZE + 1):
+        v, rows = apply(basis[-1]), np.array(basis)
+        for _ in range(2):
+            part = inner.products(rows, v)
+            v -= part @ rows
+            hessenberg[:size, size - 1] += part
+        hessenberg[size, size - 1] = length = inner.norm(v)
+        values, vectors = np.linalg.eig(np.nan_to_num(hessenberg[:size, :size]))
+        best = values.real.argmax()
+        # Go on past the first eigenvalue that settles: a greater one may be hidden in a small part of the start.
+        if not length > 1e-8 * np.abs(values).max() or (
+            size >= 12 and length * abs(vectors[-1, best]) < 1e-3 * abs(values[best])
+        ):
+            break
+        basis.append(v / length)
+    return float(values[best].real), np.copysign(1, vectors[0, best].real) * vectors[:, best].real @ rows

@@ -1,0 +1,46 @@
+"""States with no flow."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.arrays import Array
+from snes_bouss.parallel import anywhere, global_range
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.base import PythonSNES, residual
+from snes_bouss.solvers.fields import local_positions
+from snes_bouss.solvers.picard import HalfStep
+
+
+def _is_temperature(snes: PETSc.SNES, x: PETSc.Vec) -> Array:
+    mask, fields = np.zeros(x.getLocalSize(), bool), protocol.optional(snes, "fields")
+    if fields and "temperature" in fields():
+        mask[local_positions(fields()["temperature"], x)] = True
+    return mask
+
+
+def is_at_rest(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+    """Whether x is zero but for the temperature, and so holds no guess at the flow."""
+    return not anywhere(snes.getComm().tompi4py(), x.array_r[~_is_temperature(snes, x)])
+
+
+class Conduction:
+    """Brings a state to pure conduction, for the solver `owner`."""
+
+    def __init__(self, owner: PythonSNES) -> None:
+        self._owner = owner
+        self._step: HalfStep | None = None
+
+    @staticmethod
+    def stop_flow(snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        """Leave no flow, and one temperature throughout."""
+        mask = _is_temperature(snes, x)
+        low, high = global_range(snes.getComm().tompi4py(), x.array_r[mask])
+        x.setArray(np.where(mask, (low + high) / 2 if low <= high else 0.0, 0.0))
+
+    def settle(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+        """Solve for the temperature if it is still uniform. Returns False if that solve failed."""
+        low, high = global_range(snes.getComm().tompi4py(), x.array_r[_is_temperature(snes, x)])
+        if low != high or not protocol.optional(snes, "temperature_operator"):
+            return True
+        self._step = self._step or HalfStep(self._owner, snes, x, "temperature", ("temperature",))
+        return self._step.apply(x, residual(snes, x))

@@ -1,0 +1,59 @@
+"""Solving easier versions of a problem while its own SNES keeps count, monitors and tests."""
+
+from petsc4py import PETSc
+
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.base import Reason, linear_iterations, report, residual, say
+
+_HASTE = 6  # steps in which a hasty stage must meet its tolerance
+
+
+class Stages:
+    """One solve of `outer`, whose iterations are the steps of `inner`. `reason` is the outer one; 0 means go on."""
+
+    def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool) -> None:
+        self._outer, self._inner, self._monitor = outer, inner, monitor
+        self.steps = self.linear_iterations = self.reason = 0
+
+    def _set_load(self, load: float) -> None:
+        if callback := protocol.optional(self._outer, "set_load"):
+            callback(load)
+
+    def solve(self, x: PETSc.Vec, load: float, hasty: bool) -> bool:
+        """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
+        rtol, atol, _, _ = self._inner.getTolerances()
+        real, first = load == 1, 0.0
+
+        def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
+            nonlocal first
+            if not step:
+                first = norms[2]
+                return 0
+            self.steps += 1
+            norm = norms[2] if real else self._real_norm(inner.getSolution(), load)
+            self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
+            if self.reason:
+                return self.reason
+            if norms[2] <= max(rtol * first, atol):
+                return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
+            return Reason.DIVERGED_MAX_IT if hasty and step >= _HASTE else 0
+
+        self._set_load(load)
+        self._inner.setConvergenceTest(test)
+        try:
+            self._inner.solve(self._outer.getRhs() or None, x)
+        finally:
+            self._inner.setConvergenceTest(None)  # it refers to the outer SNES, which could then never be freed
+            self._set_load(1.0)
+        self.linear_iterations += linear_iterations(self._inner)
+        solved = self._inner.getConvergedReason() > 0
+        if self._monitor:
+            steps = self._inner.getIterationNumber()
+            say(self._outer, f"load {load:.4g}: {'solved' if solved else 'left'} after {steps} steps")
+        return solved
+
+    def _real_norm(self, x: PETSc.Vec, load: float) -> float:
+        self._set_load(1.0)
+        norm = residual(self._outer, x).norm()
+        self._set_load(load)
+        return norm
