@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from snes_bouss.accuracy import refine_until
     from snes_bouss.errors import InputError
     from snes_bouss.mesh.source import Mesh
+    from snes_bouss.model.fluids import Fluid
     from snes_bouss.model.problem import Problem, Region, Wall
     from snes_bouss.results.solution import Solution
     from snes_bouss.solver import Solver, solve
@@ -25,6 +27,7 @@ __all__ = [
     "Callbacks",
     "Continuation",
     "DampedNewton",
+    "Fluid",
     "InputError",
     "Mesh",
     "Picard",
@@ -35,11 +38,14 @@ __all__ = [
     "Solver",
     "Wall",
     "attach",
+    "refine_until",
     "solve",
 ]
 _MODULES = {
+    "accuracy": ("refine_until",),
     "errors": ("InputError",),
     "mesh.source": ("Mesh",),
+    "model.fluids": ("Fluid",),
     "model.problem": ("Problem", "Region", "Wall"),
     "results.solution": ("Solution",),
     "solver": ("Solver", "solve"),

@@ -31,6 +31,12 @@ def version() -> str:
     return ".".join(map(str, PETSc.Sys.getVersion()))
 
 
+def clear_failure(pc: PETSc.PC) -> None:
+    """Let a preconditioner be used again after a part of it failed and was mended."""
+    if pc.getType() != "lu":
+        pc.setFailedReason(0)
+
+
 def has_package(name: str) -> bool:
     return bool(PETSc.Sys.hasExternalPackage(name))
 

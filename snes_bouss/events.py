@@ -1,4 +1,4 @@
-"""Named events for -log_view."""
+"""Named events and stages for -log_view."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,3 +20,18 @@ def logged(name: str) -> Iterator[None]:
         yield
     finally:
         event.end()
+
+
+@cache
+def _stage(name: str) -> PETSc.LogStage:
+    return PETSc.Log.Stage(name)
+
+
+@contextmanager
+def staged(name: str) -> Iterator[None]:
+    stage = _stage(name)
+    stage.push()
+    try:
+        yield
+    finally:
+        stage.pop()

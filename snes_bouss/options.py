@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import isfinite
+from typing import Any
 
 from petsc4py import PETSc
 
@@ -43,6 +44,33 @@ def defaults(options: Mapping[str, str]) -> Iterator[None]:
     finally:
         for name in added:
             database.delValue(name)
+
+
+@contextmanager
+def overrides(options: Mapping[str, str]) -> Iterator[None]:
+    """Hold these options in the database, whatever it has."""
+    database, before = PETSc.Options(), under("")
+    try:
+        for name, value in options.items():
+            database.setValue(name, value)
+        yield
+    finally:
+        for name in options:
+            database.delValue(name)
+            if name.lower() in before:
+                database.setValue(name, before[name.lower()] or None)
+                database.hasName(name)  # it counts as used
+
+
+def as_text(options: Mapping[str, Any]) -> Options:
+    """From Python values: None is a flag, and a sequence is a list."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+    return {name.lstrip("-"): text(value) for name, value in options.items()}
 
 
 class Reader:

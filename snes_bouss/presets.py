@@ -1,5 +1,6 @@
 """The options files in petsc_options/, as defaults under the user's options."""
 
+from dataclasses import dataclass
 from importlib.resources import files
 
 from snes_bouss import compat, options
@@ -7,6 +8,14 @@ from snes_bouss.errors import InputError, suggestion
 from snes_bouss.option_text import parse_options
 
 COMMON = "common"  # lies under every method
+
+
+@dataclass(frozen=True)
+class Size:
+    dim: int
+    unknowns: int  # in the global system
+    ranks: int
+    element: str
 
 
 def names() -> list[str]:
@@ -33,11 +42,13 @@ def nonlinear_defaults(prefix: str) -> options.Options:
     return load(COMMON) | method | chosen
 
 
-def all_defaults(prefix: str, ranks: int) -> options.Options:
-    """Every default for the SNES with this prefix, given what the database holds."""
-    defaults, given = nonlinear_defaults(prefix), options.under(prefix)
+def all_defaults(prefix: str, size: Size) -> tuple[options.Options, str]:
+    """Every default for the SNES with this prefix, given what the database holds; and its linear solver in words."""
+    defaults, given, ranks = nonlinear_defaults(prefix), options.under(prefix), size.ranks
+    choice = "as the options say"
     if "pc_type" not in defaults and given.get("pc_type", "lu") == "lu":
-        defaults = load("direct") | defaults
+        name, why = ("direct", "as asked") if "pc_type" in given else choose_linear(size)
+        defaults, choice = _beneath(load(name), defaults), f"{name} ({why})"
     # The linear solver is written once, for the Newton step, and serves nested Newton and Picard solves too.
     linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
     passed_on = compat.for_this_build(linear, ranks) | options.inherited(prefix, options.LINEAR)
@@ -46,7 +57,15 @@ def all_defaults(prefix: str, ranks: int) -> options.Options:
         defaults, ranks
     )
     _refuse_depth_zero(defaults | given)
-    return options.prefixed(prefix, defaults)
+    return options.prefixed(prefix, defaults), choice
+
+
+def _beneath(linear: options.Options, method: options.Options) -> options.Options:
+    return linear | method
+
+
+def choose_linear(size: Size) -> tuple[str, str]:
+    return "direct", "sparse LU"
 
 
 def _refuse_depth_zero(effective: options.Options) -> None:

@@ -1,18 +1,24 @@
 """A problem, its discrete system and a SNES, put together."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any
 
 from petsc4py import PETSc
 
+from snes_bouss import compat, presets, restart
 from snes_bouss import options as database
-from snes_bouss import presets
+from snes_bouss.errors import InputError
+from snes_bouss.events import staged
 from snes_bouss.model.problem import Problem
-from snes_bouss.model.system import Assembly, System
+from snes_bouss.model.system import System, build_spaces
+from snes_bouss.results import checkpoint
 from snes_bouss.results.convergence import Recorder
+from snes_bouss.results.files import PathLike
 from snes_bouss.results.solution import Solution
+from snes_bouss.solvers.base import python_context
+from snes_bouss.solvers.continuation import Continuation
 
 
 class Solver:
@@ -26,24 +32,33 @@ class Solver:
         self, problem: Problem, options: Mapping[str, Any] | None = None, *, prefix: str = "", comm: Any = None
     ) -> None:
         started = perf_counter()
+        compat.check_build()
         comm = PETSc.COMM_WORLD if comm is None else comm
         self.comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
-        self.prefix = prefix
-        self._options = database.prefixed(prefix, {k.lstrip("-"): _text(v) for k, v in (options or {}).items()})
-        with self.options():
-            self._options = presets.all_defaults(prefix, self.comm.size) | self._options
-        with self.options():
-            read = database.Reader(prefix)
-            assembly = Assembly(
-                read.text("bouss_condense") or Assembly.condense,
-                read.number("bouss_augmentation", Assembly.augmentation, least=0),
-            )
-            self.system = System(problem, self.comm, assembly)
-            self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
-            self.snes = PETSc.SNES().create(self.comm)
-            self.snes.setOptionsPrefix(prefix or None)
-            self.system.attach(self.snes)
-            self.snes.setFromOptions()
+        self.problem, self.prefix, self.given_options = problem, prefix or "", dict(options or {})
+        self.requested_mesh = problem.mesh  # what checkpoints record as the user's choice
+        self._options = database.prefixed(prefix, database.as_text(self.given_options))
+        with staged("Bouss set-up"), ExitStack() as undo:
+            with self.options(), database.defaults(database.prefixed(prefix, presets.nonlinear_defaults(self.prefix))):
+                resolved = problem.with_resolved_mesh()
+                spaces = build_spaces(resolved, self.comm, database.Reader(prefix).text("bouss_condense"))
+            undo.callback(spaces.destroy)
+            with self.options():
+                size = presets.Size(spaces.mesh.dim, spaces.layout.sizes[1], self.comm.size, spaces.element)
+                defaults, self.linear_solver = presets.all_defaults(self.prefix, size)
+            self._options = defaults | self._options
+            with self.options():
+                read = database.Reader(prefix)
+                self.system = System(resolved, spaces, read.number("bouss_augmentation", 1e6, least=0))
+                undo.callback(self.system.destroy)
+                self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
+                self.snes = PETSc.SNES().create(self.comm)
+                undo.callback(self.x.destroy)
+                undo.callback(self.snes.destroy)
+                self.snes.setOptionsPrefix(prefix or None)
+                self.system.attach(self.snes)
+                self.snes.setFromOptions()
+            self._cleanup = undo.pop_all()
         self._recorder = Recorder(self.snes)
         self._setup_seconds = perf_counter() - started
 
@@ -56,15 +71,57 @@ class Solver:
     def solve(self) -> Solution:
         """Solve from the present state. Not converging is no error: look at `converged`."""
         started = perf_counter()
-        with self.options():
-            convergence = self._recorder.solve(self.x)
-        return Solution(
-            self.system, self.x, convergence, {"setup": self._setup_seconds, "solve": perf_counter() - started}
-        )
+        with staged("Bouss solve"), self.options():
+            convergence = self._recorder.solve(self.x, self.system.coefficients.ra)
+            in_force = database.under(self.prefix)
+        seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
+        self._setup_seconds = 0.0
+        with staged("Bouss results"):
+            return Solution(self.system, self.x, convergence, seconds, in_force)
+
+    def update(self, problem: Problem) -> None:
+        """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
+        if problem.mesh != self.problem.mesh or problem.element != self.problem.element:
+            raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
+        old, ra = self.system.scales, self.system.coefficients.ra
+        self.system.restate(problem)
+        self.system.rescale(self.x, old.speed, old.pressure)
+        self.problem = problem
+        self._state_is_for(ra)
+
+    def reset(self) -> None:
+        """Start the next solve from rest."""
+        rest = self.system.rest()
+        rest.copy(self.x)
+        rest.destroy()
+
+    def start_from(self, solution: Solution) -> None:
+        """Start the next solve from a solution on any mesh of the same domain."""
+        self.system.adopt(solution.state, self.x)
+        self.system.rescale(self.x, solution.scales.speed, solution.scales.pressure)
+        self._state_is_for(solution.coefficients.ra)
+
+    def save(self, path: PathLike, notes: Any = None) -> bool:
+        """Write a checkpoint, from a monitor too, unless the state is not finite. `notes` must suit JSON."""
+        x, load, context = self.x, 1.0, python_context(self.snes)
+        if isinstance(context, Continuation) and 0 < context.reached < 1:  # a solved stage is the better start
+            x, load = context.solved, context.reached
+        return restart.save(path, self.system, x, load, self.requested_mesh, notes)
+
+    def load(self, path: PathLike) -> Any:
+        """Start the next solve from a checkpoint. Returns its notes."""
+        stored = checkpoint.read(path, self.comm)
+        restart.restore(stored, self.system, self.x, self.requested_mesh)
+        self._state_is_for(stored.header["ra"])
+        return stored.header["notes"]
+
+    def _state_is_for(self, ra: float) -> None:
+        context, target = python_context(self.snes), self.system.coefficients.ra
+        if isinstance(context, Continuation):
+            context.reached, context.guess_load = 0.0, ra / target if 0 < ra < target else None
 
     def destroy(self) -> None:
-        for part in (self.snes, self.x, self.system):
-            part.destroy()
+        self._cleanup.close()
 
     def __enter__(self) -> "Solver":
         return self
@@ -79,9 +136,3 @@ def solve(
     """Solve a problem once."""
     with Solver(problem, options, prefix=prefix, comm=comm) as solver:
         return solver.solve()
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(map(str, value))
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if wants_help:
             run.show_petsc_help(comm)
             return CONVERGED
-        return CONVERGED if run.run(comm, started) else NOT_CONVERGED
+        return CONVERGED if run.Run(comm, started).execute() else NOT_CONVERGED
     except InputError as error:
         return _refuse(str(error), comm.rank)
     except PETSc.Error as error:

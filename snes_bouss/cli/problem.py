@@ -6,7 +6,9 @@ from typing import Any
 from snes_bouss import options
 from snes_bouss.cli import table
 from snes_bouss.errors import InputError
-from snes_bouss.mesh.source import BUILT_IN, Mesh
+from snes_bouss.mesh.built_in import BUILT_IN
+from snes_bouss.mesh.source import Mesh
+from snes_bouss.model.fluids import PROPERTIES, Fluid
 from snes_bouss.model.problem import Problem, Region, Wall
 
 
@@ -19,6 +21,7 @@ def read_mesh(read: options.Reader) -> Mesh:
         scale=read.number("bouss_mesh_scale", 1.0, above=0),
         refine=read.integer("bouss_refine", 0),
         grading=read.optional_number("bouss_mesh_grading"),
+        max_cells=read.integer("bouss_max_cells", 0, least=1) or None,
     )
 
 
@@ -37,7 +40,14 @@ def read_problem(read: options.Reader) -> Problem:
         gravity=read.numbers("bouss_gravity"),
         heat_source=read.optional_number("bouss_heat_source"),
         element=read.text("bouss_element"),
+        fluid=_read_fluid(read),
     )
+
+
+def _read_fluid(read: options.Reader) -> Fluid | None:
+    numbers = {name: read.optional_number(f"bouss_fluid_{name}") for name in (*PROPERTIES, "temperature", "gravity")}
+    name, given = read.text("bouss_fluid"), {key: value for key, value in numbers.items() if value is not None}
+    return Fluid(name or "custom", **given) if name or given else None
 
 
 def _read_setting(read: options.Reader, name: str, setting: str) -> Any:

@@ -17,12 +17,14 @@ class Option:
 
 SECTIONS = {
     "Mesh": (
-        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper or cube"),
+        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper, cube, annulus, or a .msh, .vol or .vol.gz file"),
         Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
         Option("bouss_mesh_grading", "G", "from Ra", "crowding of a built-in mesh at its walls; 0 is uniform"),
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
         Option("bouss_refine", "K", "0", "uniform refinements"),
+        Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
+        Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
         Option("bouss_element", "NAME", "scott-vogelius; in 3D taylor-hood", "scott-vogelius, taylor-hood or mini"),
     ),
     "Physics": (
@@ -33,6 +35,16 @@ SECTIONS = {
         Option("bouss_ri", "RI", "Ra nu kappa", "Richardson number"),
         Option("bouss_gravity", "X,Y[,Z]", "down the last axis", "direction of gravity"),
         Option("bouss_heat_source", "G", "0", "heat source"),
+    ),
+    "SI units": (
+        Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
+        Option("bouss_fluid_temperature", "T", "midway between the walls'", "where its properties are taken"),
+        Option("bouss_fluid_density", "RHO", "the fluid's", "in kg/m^3"),
+        Option("bouss_fluid_viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
+        Option("bouss_fluid_conductivity", "K", "the fluid's", "in W/(m K)"),
+        Option("bouss_fluid_heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
+        Option("bouss_fluid_expansion", "BETA", "the fluid's", "in 1/K"),
+        Option("bouss_fluid_gravity", "G", "9.80665", "in m/s^2"),
     ),
     "Walls and regions": (
         Option("bouss_bc_NAME_temperature", "T", "insulated", "fixed temperature"),
@@ -53,6 +65,13 @@ SECTIONS = {
     ),
     "Results": (
         Option("bouss_summary", "F.json", "none", "write the summary"),
+        Option("bouss_vtu", "F.vtu", "none", "write the fields for ParaView"),
+        Option("bouss_plot", "F.png", "none", "draw a figure; also .pdf or .svg"),
+        Option("bouss_checkpoint", "F", "none", "save the state during the solve, at its end, and on a signal"),
+        Option("bouss_checkpoint_interval", "SECONDS", "2", "least time between checkpoints"),
+        Option("bouss_restart", "F", "none", "start from a checkpoint"),
+        Option("bouss_sweep", "RA1,RA2,...", "none", "solve at each Rayleigh number, starting from the last"),
+        Option("bouss_accuracy", "TOL", "none", "refine until the heat flows have this relative error"),
         Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
         Option("bouss_quiet", "", "off", "print no line of progress per step"),
     ),
@@ -74,6 +93,12 @@ def group_option(name: str) -> tuple[str, str, str] | None:
         if "NAME" in option.name and (match := re.fullmatch(option.name.replace("NAME", "(.+)"), name)):
             return option.name.split("_")[1], match[1], option.name.partition("NAME_")[2]
     return None
+
+
+def states_problem(name: str) -> bool:
+    """Whether the option bears on the answer, and not only on how it is found or stored."""
+    others = [option.name for title in ("Solver", "Results") for option in SECTIONS[title]] + ["bouss_max_cells"]
+    return name == "bouss_accuracy" or (name.startswith("bouss_") and name not in others)
 
 
 def refuse_unknown(names: Iterable[str]) -> None:

@@ -49,6 +49,10 @@ class Space:
         hidden = (self.element.size - self.nodes_per_cell) * self.mesh.cell_counts.sum()
         return int(self.components * (self.counts.sum() + hidden))
 
+    @property
+    def global_numbers(self) -> Array:
+        return (np.cumsum(self.counts) - self.counts)[self.owner] + self.index
+
     def points(self) -> Array:
         """(nodes, d) coordinates."""
         points = np.empty((self.size, self.mesh.dim))
@@ -85,7 +89,7 @@ class Space:
         """
         comm, nodes = self.mesh.comm, self.cell_nodes[cells][:, links]
         root = _connect(self.size, nodes)
-        label = (np.cumsum(self.counts) - self.counts)[self.owner] + self.index
+        label = self.global_numbers
         while True:  # the least label spreads over one rank per pass
             least = label.copy()
             np.minimum.at(least, root, label)

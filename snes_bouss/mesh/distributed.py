@@ -54,13 +54,13 @@ class DistributedMesh:
         """(cells, d + 1) mask."""
         return self.outer_tags[self.facet_tags]
 
-    def boundary_facets(self, group: int) -> Array:
+    def boundary_facets(self, groups: list[int]) -> Array:
         """(cells, d + 1) mask."""
-        return self.boundaries.holds[self.facet_tags, group]
+        return self.boundaries.holds[:, groups].any(axis=1)[self.facet_tags]
 
-    def region_cells(self, group: int) -> Array:
+    def region_cells(self, groups: list[int]) -> Array:
         """(cells,) mask."""
-        return self.regions.holds[self.cell_tags, group]
+        return self.regions.holds[:, groups].any(axis=1)[self.cell_tags]
 
 
 def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMesh:

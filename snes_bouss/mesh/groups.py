@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snes_bouss.arrays import Array, row_ids
-from snes_bouss.errors import InputError
+from snes_bouss.errors import InputError, suggestion
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Group, Triangulation
 
@@ -27,19 +27,20 @@ class GroupTable:
     numbers: tuple[int | None, ...]
     holds: Array
 
-    def find(self, name: str | int) -> int:
-        """The group with this name, or else with this number."""
+    def find(self, name: str | int) -> list[int]:
+        """The groups with this name, of which there may be several, or else the one with this number."""
         for spellings, wanted in (
             (self.names, str(name)),
             (map(plain_name, self.names), plain_name(str(name))),
             (map(str, self.numbers), str(name)),
         ):
             matches = [g for g, spelling in enumerate(spellings) if spelling == wanted]
-            if len(matches) > 1:
-                raise InputError(f"More than one {self.kind} is called '{name}'. Use its number: {self.listing()}.")
+            if len({self.names[g] for g in matches}) > 1:
+                raise InputError(f"More than one {self.kind} is spelt like '{name}'. Use its number: {self.listing()}.")
             if matches:
-                return matches[0]
-        raise InputError(f"The mesh has no {self.kind} '{name}'. Use one of its own: {self.listing()}.")
+                return matches
+        nearest = suggestion(plain_name(str(name)), map(plain_name, self.names))
+        raise InputError(f"The mesh has no {self.kind} '{name}'.{nearest} Use one of its own: {self.listing()}.")
 
     def listing(self) -> str:
         pairs = zip(self.names, self.numbers, strict=True)

@@ -24,7 +24,7 @@ def refine(mesh: DistributedMesh) -> DistributedMesh:
     nodes = simplex.quadratic_nodes(dim)
     points = nodes @ mesh.corners
     for group, project in mesh.projections.items():  # 2D: an edge of the outer boundary lies in one cell only
-        on_curve = mesh.boundary_facets(group) @ (nodes.T == 0)
+        on_curve = mesh.boundary_facets([group]) @ (nodes.T == 0)
         on_curve[:, : dim + 1] = False
         points[on_curve] = project(points[on_curve])
     ids = np.hstack([mesh.vertex_ids, mesh.vertices.total + mesh.edges.global_ids[mesh.edges.of_cells]])

@@ -1,33 +1,34 @@
 """The mesh as the user names it."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil, isfinite, log10
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
-from snes_bouss.errors import InputError
-from snes_bouss.mesh import shapes
+from snes_bouss.errors import InputError, suggestion
+from snes_bouss.mesh import limits
+from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.distributed import DistributedMesh, distribute
 from snes_bouss.mesh.refine import refine
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.parallel import Comm
 
-# The built-in meshes and their default wall temperatures
-BUILT_IN = {
-    "cavity": {"left": 0.0, "right": 1.0},
-    "paper": {"left": 0.0, "right": 1.0},
-    "cube": {"left": 0.0, "right": 1.0},
-}
+_FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """A built-in mesh by name, refined `refine` times and then multiplied by `scale`.
+    """`source`, refined `refine` times and then multiplied by `scale`.
 
-    `n` is the number of cells per unit length and `grading` the strength of their crowding at the walls; both follow
-    the Rayleigh number when they are None. `height` is that of `cavity`.
+    The source is a built-in mesh's name, the path of a .msh, .vol or .vol.gz file, a Netgen mesh or geometry, or a
+    DMPlex. `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
+    their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number when they are None. `height` is
+    that of `cavity`. `max_cells` replaces the limit that memory sets.
     """
 
     source: Any = "cavity"
@@ -36,68 +37,115 @@ class Mesh:
     scale: float = 1.0
     refine: int = 0
     grading: float | None = None
+    max_cells: int | None = None
 
     def __post_init__(self) -> None:
-        for name, value in (("height", self.height), ("scale", self.scale), ("n", 1 if self.n is None else self.n)):
-            if not (isfinite(value) and value > 0):
-                raise InputError(f"The mesh's {name} must be a positive number, not {value}.")
-        if self.refine < 0:
-            raise InputError(f"The number of refinements cannot be negative, as {self.refine} is.")
-        if self.grading is not None and not 0 <= self.grading <= 5:
-            raise InputError(f"The mesh's grading must be from 0 to 5, not {self.grading}.")
+        if isinstance(self.source, PETSc.DM):
+            from snes_bouss.mesh.readers.objects import from_plex
+
+            object.__setattr__(self, "source", from_plex(self.source))
+        for name, value in (("height", self.height), ("scale", self.scale)):
+            if not (isfinite(value) and 1e-30 < value < 1e30):
+                raise InputError(f"The mesh's {name} must be a positive number from 1e-30 to 1e30, not {value}.")
+        for name, value, least in (("n", 1 if self.n is None else self.n, 1), ("refine", self.refine, 0)):
+            if not isinstance(value, Integral) or value < least:
+                raise InputError(f"The mesh's {name} must be a whole number from {least} up, not {value}.")
+        if self.grading is not None and not (self._is_box and 0 <= self.grading <= 5):
+            raise InputError("Only cavity and cube have a grading, and it must be from 0 to 5.")
         if self.height != 1 and self.shape != "cavity":
             raise InputError("Only the mesh 'cavity' has a height to set.")
-        if self.n is not None and self.shape is None:
+        if self.n is not None and self.shape is None and not hasattr(self.source, "GenerateMesh"):
             raise InputError("Only a built-in mesh has a resolution n to set. Refine any other mesh instead.")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        points: Any,
+        cells: Any,
+        boundaries: Mapping[Any, Any] | None = None,
+        regions: Mapping[Any, Any] | None = None,
+        **settings: Any,
+    ) -> "Mesh":
+        """From points (n, d) and cells (m, 3 or 4). By name or number, `boundaries` lists faces (k, d) as their point
+        numbers, and `regions` lists cell numbers."""
+        from snes_bouss.mesh.readers.objects import from_arrays
+
+        return cls(from_arrays(points, cells, boundaries or {}, regions or {}), **settings)
 
     @property
     def shape(self) -> str | None:
         """The name of the built-in mesh, if this is one."""
         return self.source if isinstance(self.source, str) and self.source in BUILT_IN else None
 
-    def shape_factor(self, wall: str) -> float:
-        """The heat that a built-in mesh conducts from `wall` to the opposite one, per conductivity and degree."""
-        if self.shape == "cube":
-            return self.scale
-        return self.height if wall in ("left", "right") else 1 / self.height
+    @property
+    def name(self) -> str:
+        return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "mesh from Python"
+
+    @property
+    def _is_box(self) -> bool:
+        return self.shape is not None and BUILT_IN[self.shape].gradings is not None
+
+    def settings(self) -> dict[str, Any]:
+        """Plain values, for JSON."""
+        numbers = {name: np.array(getattr(self, name)).item() for name in ("n", "grading", "height", "scale", "refine")}
+        return {"name": self.name, **numbers}
 
     def resolved(self, rayleigh: float) -> "Mesh":
         """With `n` and `grading` chosen for a flow whose Rayleigh number per unit length cubed is `rayleigh`."""
         if self.shape is None:
             return self
-        width = self.scale * min(1.0, self.height)
-        decades = log10(np.clip(rayleigh * width**3, 1e3, 1e12))
-        n, grading = _resolution(self.shape, decades)
-        n = ceil(n / min(1.0, self.height))
+        shape, width = BUILT_IN[self.shape], min(1.0, self.height)
+        decades = log10(max(rayleigh * (self.scale * width) ** 3, 1.0))
+        n = ceil(2 * ceil(np.interp(decades, shape.decades, shape.counts) / 2 - 1e-9) / width)
+        grading = None if shape.gradings is None else round(float(np.interp(decades, shape.decades, shape.gradings)), 6)
         return replace(self, n=self.n or n, grading=grading if self.grading is None else self.grading)
 
     def coarser(self) -> "Mesh | None":
-        """The same domain at about half the resolution, if there is such a mesh."""
+        """The same domain with cells of twice the size, or None."""
         if self.refine:
             return replace(self, refine=self.refine - 1)
-        if self.n is None or self.n * min(1.0, self.height) < 8:
+        if self.shape is None or self.n is None or self.n * min(1.0, self.height) < 8:
             return None
         return replace(self, n=ceil(self.n / 2))
 
+    def finer(self) -> "Mesh":
+        """The next mesh in a study of convergence."""
+        if self._is_box and self.n and not self.refine:
+            return replace(self, n=2 * ceil(self.n * _FINER / 2))
+        return replace(self, refine=self.refine + 1)
+
     def distribute(self, comm: Comm) -> DistributedMesh:
-        mesh = distribute(self.resolved(0.0)._triangulate, comm)
+        """Collective."""
+        most = dict.fromkeys((2, 3), self.max_cells) if self.max_cells else limits.default_limits(comm)
+        mesh = distribute(lambda: self.resolved(0.0)._triangulate(most), comm)
+        limits.check_size(int(mesh.cell_counts.sum()), mesh.dim, self.refine, most[mesh.dim])
         for _ in range(self.refine):
             mesh = refine(mesh)
         return replace(mesh, corners=mesh.corners * self.scale, projections={})
 
-    def _triangulate(self) -> Triangulation:
-        if self.n is None or self.grading is None:
-            raise InputError(f"There is no mesh '{os.fspath(self.source)}'. Use one of {', '.join(BUILT_IN)}.")
-        if self.shape == "paper":
-            return shapes.paper_cavity(self.n)
-        sides = (1.0, 1.0, 1.0) if self.shape == "cube" else (1.0, self.height)
-        return shapes.box([side * shapes.graded(max(1, round(self.n * side)), self.grading) for side in sides])
+    def _triangulate(self, most: Mapping[int, int]) -> Triangulation:
+        source = self.source
+        if self.shape and self.n:
+            shape = BUILT_IN[self.shape]
+            cells = (
+                shape.density
+                * float(min(self.n, 10**50)) ** (shape.dim - 1)
+                * max(1.0, min(self.n, 10**50) * self.height)
+            )
+            limits.check_size(cells, shape.dim, self.refine, most[shape.dim])
+            return shape.build(self.n, self.height, self.grading or 0.0)
+        if isinstance(source, Triangulation):
+            return source
+        if isinstance(source, str) and "." not in source and not os.path.exists(source):
+            raise InputError(
+                f"There is no mesh '{source}'.{suggestion(source, BUILT_IN)} Use {', '.join(BUILT_IN)} or a file."
+            )
+        if isinstance(source, str | os.PathLike):
+            from snes_bouss.mesh.readers.files import read_file
 
+            return read_file(source, max(most.values()))
+        if hasattr(source, "GenerateMesh") or hasattr(source, "Save"):
+            from snes_bouss.mesh.readers.objects import from_netgen
 
-def _resolution(shape: str, decades: float) -> tuple[int, float]:
-    """Cells per unit length and grading at Ra = 10^decades."""
-    if shape == "paper":
-        return 32, 0.0
-    return 2 * ceil(np.interp(decades, [3, 6, 9], [16, 32, 64]) / 2), float(
-        np.interp(decades, [3, 6, 9], [1, 1.6, 2.4])
-    )
+            return from_netgen(source, self.n)
+        raise InputError(f"A {type(source).__name__} is no mesh. Give a name, a path, a Netgen object or a DMPlex.")

@@ -14,13 +14,15 @@ _DEFAULTS = {"pr": 0.71, "kappa": 1.0, "ra": 1e6}  # taken in this order until a
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Viscosity, diffusivity and Richardson number. The last two fields give units to heat flows and pressure."""
+    """Viscosity, diffusivity and Richardson number. The other fields differ from their defaults in SI runs."""
 
     nu: float
     kappa: float
     ri: float
-    conductivity: float = 1.0
-    density: float = 1.0
+    conductivity: float = 1.0  # of the fluid, in the units of fluxes and heat flows
+    density: float = 1.0  # turns forces and pressures into those of (1.1)
+    source_unit: float = 1.0  # gamma per unit of a heat source
+    contracts: bool = False  # the fluid sinks when it is warmed, as water does below 4 degrees Celsius
 
     @property
     def pr(self) -> float:
@@ -30,6 +32,10 @@ class Coefficients:
     def ra(self) -> float:
         """Per unit length and unit temperature."""
         return self.ri / (self.nu * self.kappa)
+
+    def convected(self, difference: float, length: float) -> float:
+        """About what convection leaves of the temperature difference that a given heating causes in still fluid."""
+        return difference / max(1.0, (self.ra * difference * length**3 / 600) ** 0.2)
 
 
 def from_numbers(**numbers: float | None) -> Coefficients:

@@ -53,9 +53,10 @@ class CellData:
             for name, source, cells in [*sources, ("heat source", problem.heat_source, rest)]:
                 if source is not None:
                     load = self._load(source, name, spaces.temperature.element, np.flatnonzero(cells))
-                    self.heating[cells] = load / c.kappa
+                    self.heating[cells] = load * c.source_unit / c.kappa
             if problem.force is not None:
                 self.force = self._load(problem.force, "force", spaces.velocity.element, np.arange(len(corners)), True)
+                self.force /= c.density
             self.wall_flux = _wall_flux(placement, c)
 
     def _load(self, source: Scalar | Vector, name: str, element: Element, cells: Array, vector: bool = False) -> Array:

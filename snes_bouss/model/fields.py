@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from snes_bouss.arrays import Array
 from snes_bouss.mesh.locate import Locator
-from snes_bouss.model.discretization import PRESSURE, TEMPERATURE, VELOCITY, Discretization
+from snes_bouss.model.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
 from snes_bouss.model.kernels import CellState
 
 _REACH = 0.2  # a finer mesh of a curved domain has nodes outside the coarser one
@@ -45,8 +45,20 @@ class Fields:
             ]
         )
 
-    def interpolate(self, target: Discretization, x: PETSc.Vec) -> None:
-        """Write these fields into a state `x` on another mesh of the same domain. Collective."""
+    def write(self, target: Discretization, x: PETSc.Vec) -> None:
+        """Write these fields into a state `x` of their own spaces, or of any on the same domain. Collective."""
+        if target is not self.spaces:
+            return self._interpolate(target, x)
+        pressure = self.pressure.mean(axis=1, keepdims=True) if target.condenses_flow else self.pressure
+        for name, of_cells in zip(
+            FIELDS, (self.velocity, pressure[..., None], self.temperature[..., None]), strict=True
+        ):
+            space = target.spaces[name]
+            at_nodes = np.zeros((space.size, space.components))
+            at_nodes[space.cell_nodes] = of_cells[:, : space.nodes_per_cell]
+            target.layout.insert(x, {name: at_nodes})
+
+    def _interpolate(self, target: Discretization, x: PETSc.Vec) -> None:
         locator, dim = Locator(self.spaces.mesh, _REACH), target.mesh.dim
         columns = {VELOCITY: slice(dim), PRESSURE: dim, TEMPERATURE: dim + 1}
         sampled = {}  # fields on the same nodes share one search

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from snes_bouss.errors import InputError
+from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.groups import plain_name
-from snes_bouss.mesh.source import BUILT_IN, Mesh
+from snes_bouss.mesh.source import Mesh
 from snes_bouss.model.coefficients import Coefficients, from_numbers
+from snes_bouss.model.fluids import Fluid
 from snes_bouss.model.values import Scalar, Vector
 
 THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin")
@@ -43,7 +45,8 @@ class Region:
 class Problem:
     """Steady Boussinesq flow. Walls and regions go by the mesh's names or numbers.
 
-    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Gravity points down the last axis by default.
+    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units and degrees Celsius;
+    then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
     """
 
     mesh: Any = "cavity"  # a Mesh, or the source of one
@@ -58,20 +61,35 @@ class Problem:
     force: Vector | None = field(default=None, kw_only=True)  # the paper's f
     heat_source: Scalar | None = field(default=None, kw_only=True)  # the paper's gamma
     element: str | None = field(default=None, kw_only=True)
+    fluid: Any = field(default=None, kw_only=True)  # a Fluid, or the name of one
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             object.__setattr__(self, "mesh", Mesh(self.mesh))
+        if isinstance(self.fluid, str):
+            object.__setattr__(self, "fluid", Fluid(self.fluid))
         self.coefficients()  # refuse bad numbers at once
 
     def coefficients(self) -> Coefficients:
-        return from_numbers(ra=self.ra, pr=self.pr, nu=self.nu, kappa=self.kappa, ri=self.ri)
+        numbers = from_numbers(ra=self.ra, pr=self.pr, nu=self.nu, kappa=self.kappa, ri=self.ri)
+        if self.fluid is None:
+            return numbers
+        if any(number is not None for number in (self.ra, self.pr, self.ri)):
+            raise InputError("With a fluid, Ra, Pr and Ri follow from its properties. Leave them out, or the fluid.")
+        return self.fluid.coefficients(self.wall_temperatures(), self.nu, self.kappa)
+
+    def at_rayleigh(self, ra: float) -> "Problem":
+        """With the same viscosity and diffusivity."""
+        if self.fluid is not None:
+            raise InputError("With a fluid, Ra follows from its properties, so it cannot be swept. Leave one out.")
+        c = self.coefficients()
+        return replace(self, ra=ra, nu=c.nu, kappa=c.kappa, pr=None, ri=None)
 
     def all_walls(self) -> dict[str | int, Wall]:
         """`walls`, with a built-in mesh's default temperatures unless any thermal condition is given."""
         walls = dict(self.walls)
         if self.mesh.shape and not any(wall.conditions(THERMAL_CONDITIONS) for wall in walls.values()):
-            for name, temperature in BUILT_IN[self.mesh.shape].items():
+            for name, temperature in BUILT_IN[self.mesh.shape].temperatures.items():
                 key = next((key for key in walls if plain_name(str(key)) == name), name)
                 walls[key] = replace(walls.get(key, Wall()), temperature=temperature)
         return walls
@@ -98,7 +116,10 @@ class Problem:
         walls = self.all_walls().values()
         fluxes = [abs(w.heat_flux) for w in walls if w.heat_flux is not None and not callable(w.heat_flux)]
         source = 0.0 if self.heat_source is None or callable(self.heat_source) else abs(self.heat_source)
-        heating = max([*fluxes, source * length * c.conductivity / c.kappa / 8]) * length / c.conductivity
+        heating = (
+            max([*fluxes, source * c.source_unit * length * c.conductivity / c.kappa / 8]) * length / c.conductivity
+        )
+        heating = c.convected(heating, length)
         difference = max(float(np.ptp(self.wall_temperatures() or [0])), heating) or 1.0
         speeds = [np.linalg.norm(w.velocity) for w in walls if w.velocity is not None and not callable(w.velocity)]
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra

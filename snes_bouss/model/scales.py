@@ -30,8 +30,7 @@ def measure(c: Coefficients, spaces: Discretization, constraints: Constraints, d
     length, walls, flux = volume ** (1 / dim), constraints.of[TEMPERATURE], data.wall_flux
     low, high = global_range(comm, np.append(walls.values[walls.fixed], flux.ambient[flux.h > 0]))
     power = comm.allreduce(np.abs(data.heating.sum(axis=1)).sum() + np.abs(flux.facets.weights * flux.fixed).sum())
-    heated = power * length ** (2 - dim) / 4
-    heated /= max(1.0, (c.ra * heated * length**3 / 600) ** 0.2)  # convection lowers it by about the Nusselt number
+    heated = c.convected(power * length ** (2 - dim) / 4, length)
     difference = max(high - low, heated)
 
     push = 0.0 if data.force is None else comm.allreduce(np.abs(data.force.sum(axis=1)).sum()) / volume

@@ -1,7 +1,7 @@
 """The discrete Boussinesq system: residual, Jacobian, and the callbacks of the SNES plugin."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import factorial, sqrt
 
 import numpy as np
@@ -35,43 +35,38 @@ _COUPLING = [(VELOCITY, TEMPERATURE), (TEMPERATURE, VELOCITY)]
 _DIAGONAL = [(VELOCITY, VELOCITY), (TEMPERATURE, TEMPERATURE)]
 
 
-@dataclass(frozen=True)
-class Assembly:
-    """Choices that change how the system is solved, but not its solution.
-
-    `condense` is described at Discretization. `augmentation` is the augmented Lagrangian's gamma over nu + U L: the
-    preconditioning matrices carry minus the lumped pressure mass over gamma in their pressure block. With 0 they are
-    the operators themselves.
-    """
-
-    condense: str = "all"
-    augmentation: float = 1e6
+def build_spaces(problem: Problem, comm: Comm, condense: str | None) -> Discretization:
+    with logged("BoussMesh"):
+        mesh = problem.mesh.distribute(comm)
+    with logged("BoussSpaces"):
+        return Discretization(mesh, problem.element, condense or "all")
 
 
 class System:
     """F(x) = 0 for x = (velocity, pressure, temperature) in the user's units, wall values included. Collective.
 
     The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units.
+
+    `augmentation` is the augmented Lagrangian's gamma over nu + U L: the preconditioning matrices carry minus the lumped
+    pressure mass over gamma in their pressure block. With 0 they are the operators themselves.
     """
 
-    def __init__(self, problem: Problem, comm: Comm, assembly: Assembly) -> None:
-        self.problem, self.comm, self.assembly = problem.with_resolved_mesh(), comm, assembly
-        with logged("BoussMesh"):
-            self.mesh = self.problem.mesh.distribute(comm)
+    def __init__(self, problem: Problem, spaces: Discretization, augmentation: float) -> None:
+        self.problem, self.spaces, self.augmentation = problem, spaces, augmentation
+        self.mesh, self.comm = spaces.mesh, spaces.mesh.comm
         self._operators: dict[str, Operator] = {}
         self._index_sets: dict[str, PETSc.IS] = {}
         self.constraints: Constraints
         with logged("BoussSetUp"):
-            self.spaces = Discretization(self.mesh, problem.element, assembly.condense)
-            cells = len(self.mesh.corners)
-            self._batches = [Batch(self.spaces, slice(start, start + _BATCH)) for start in range(0, cells, _BATCH)]
+            starts = range(0, len(self.mesh.corners), _BATCH)
+            self._batches = [Batch(spaces, slice(start, start + _BATCH)) for start in starts]
             self.volumes = np.concatenate([np.zeros(0), *(batch.geometry.volume for batch in self._batches)])
-            self.restate(self.problem)
+            self.restate(problem)
 
     def restate(self, problem: Problem) -> None:
         """Change coefficients, sources and wall values. The mesh, the element and the kinds of wall stay."""
         spaces, c = self.spaces, problem.coefficients()
-        up, placement = problem.up(self.mesh.dim), Placement(problem, self.mesh)
+        up, placement = problem.up(self.mesh.dim) * (-1 if c.contracts else 1), Placement(problem, self.mesh)
         constraints = Constraints(spaces, placement)
         if self._operators and any(
             anywhere(self.comm, constraints.of[name].fixed != self.constraints.of[name].fixed) for name in FIELDS
@@ -164,7 +159,7 @@ class System:
     def _operator(self, name: str, blocks: list[tuple[str, str]], fields: tuple[str, ...] = FIELDS) -> Operator:
         if name not in self._operators:
             layout = Layout({field: self.spaces.spaces[field] for field in fields})
-            paired = (PRESSURE, VELOCITY) in blocks and self.assembly.augmentation > 0
+            paired = (PRESSURE, VELOCITY) in blocks and self.augmentation > 0
             self._operators[name] = Operator(layout, blocks, paired)
         return self._operators[name]
 
@@ -173,7 +168,7 @@ class System:
             states = self.cell_states(self.spaces.halo.read(x))
             operator.assemble(((batch, blocks(state)) for batch, state in states), self.rows)
         if operator.preconditioner is not operator.matrix:
-            gamma = self.assembly.augmentation * (self._parameters.nu + self.scales.speed * self.scales.length)
+            gamma = self.augmentation * (self._parameters.nu + self.scales.speed * self.scales.length)
             operator.perturb({PRESSURE: -self._pressure_mass / gamma})
         return operator.matrix, operator.preconditioner
 
@@ -252,7 +247,13 @@ class System:
         mesh = self.problem.mesh.coarser()
         if mesh is None:
             return None
-        level, dim = System(replace(self.problem, mesh=mesh), self.comm, self.assembly), self.mesh.dim
+        problem, dim = replace(self.problem, mesh=mesh), self.mesh.dim
+        spaces = build_spaces(problem, self.comm, self.spaces.condense)
+        try:
+            level = System(problem, spaces, self.augmentation)
+        except InputError:  # such as wall velocities that it is too coarse to balance
+            spaces.destroy()
+            return None
         cells_across = (level.mesh.cell_counts.sum() / factorial(dim)) ** (1 / dim)
         resolved = (_CELL_PECLET * cells_across / max(self.scales.peclet, self.scales.reynolds)) ** 2
         level.load = min(1.0, resolved / self.load) * self.load
@@ -260,14 +261,29 @@ class System:
         return level
 
     def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> float:
-        with logged("BoussTransfer"):
-            other.fields_at(state).interpolate(self.spaces, x)
-        for name in (VELOCITY, TEMPERATURE):
-            space, constraint = self.spaces.spaces[name], self.constraints.of[name]
-            values = x.array[self.spaces.layout.owned[name]].reshape(-1, space.components)
-            fixed = constraint.fixed[space.owned]
-            values[fixed] = constraint.values[space.owned][fixed]
+        self.adopt(other.fields_at(state), x)
         return other.load / self.load
+
+    # States
+
+    def adopt(self, fields: Fields, x: PETSc.Vec) -> None:
+        """Set x from fields on this mesh or on another of the same domain."""
+        with logged("BoussTransfer"):
+            fields.write(self.spaces, x)
+        if fields.spaces is not self.spaces:
+            self._impose_walls(x)
+
+    def rescale(self, x: PETSc.Vec, speed: float, pressure: float) -> None:
+        """Carry over a state from a problem with these scales."""
+        owned = self.spaces.layout.owned
+        x.array[owned[VELOCITY]] *= self.scales.speed / speed
+        x.array[owned[PRESSURE]] *= self.scales.pressure / pressure
+
+    def _impose_walls(self, x: PETSc.Vec) -> None:
+        for name, space in self.spaces.spaces.items():
+            values = x.array[self.spaces.layout.owned[name]].reshape(-1, space.components)
+            fixed = self.constraints.of[name].fixed[space.owned]
+            values[fixed] = self.constraints.of[name].values[space.owned][fixed]
 
     def fields_at(self, x: PETSc.Vec) -> Fields:
         """The whole fields of a state, interior unknowns included."""

@@ -27,14 +27,14 @@ class Placement:
         self.mesh = mesh
         self.walls = []
         for key, wall in problem.all_walls().items():
-            group = mesh.boundaries.find(key)
-            self.walls.append(PlacedWall(mesh.boundaries.names[group], wall, mesh.boundary_facets(group)))
+            groups = mesh.boundaries.find(key)
+            self.walls.append(PlacedWall(mesh.boundaries.names[groups[0]], wall, mesh.boundary_facets(groups)))
         self.regions: list[tuple[str, Region, Array]] = []
         self.solid = np.zeros(len(mesh.corners), bool)
         for key, region in problem.regions.items():
-            group = mesh.regions.find(key)
-            self.regions.append((mesh.regions.names[group], region, mesh.region_cells(group)))
-            self.solid |= region.solid & mesh.region_cells(group)
+            groups = mesh.regions.find(key)
+            self.regions.append((mesh.regions.names[groups[0]], region, mesh.region_cells(groups)))
+            self.solid |= region.solid & mesh.region_cells(groups)
         self._check_walls()
         self._check_regions()
 

@@ -6,8 +6,11 @@ from math import isclose
 from petsc4py import PETSc
 
 from snes_bouss import compat
+from snes_bouss.errors import Interrupted
+from snes_bouss.results import diagnosis
 from snes_bouss.solvers.anderson import Anderson, Step
-from snes_bouss.solvers.base import Reason, linear_iterations
+from snes_bouss.solvers.base import PythonSNES, Reason, linear_iterations, python_context
+from snes_bouss.solvers.linear import widen_workspace
 
 _SLACK = 1e4  # how far the scaled residual may exceed a tolerance that was met in another norm
 
@@ -31,33 +34,29 @@ class Recorder:
     def __init__(self, snes: PETSc.SNES) -> None:
         self._snes = snes
         self._history: list[float] = []
-        self._nested = 0
-        snes.setMonitor(self._record)
+        history = self._history  # a monitor that held `self` would keep the SNES from being freed
+        snes.setMonitor(lambda _, __, norm: history.append(norm))
 
-    def _record(self, _: PETSc.SNES, __: int, norm: float) -> None:
-        self._history.append(norm)
-
-    def solve(self, x: PETSc.Vec) -> Convergence:
-        snes, self._history = self._snes, []
+    def solve(self, x: PETSc.Vec, ra: float) -> Convergence:
+        snes, interruption = self._snes, ""
+        self._history.clear()
         before = _total_iterations(snes.getNPC()) if snes.hasNPC() else 0
-        snes.solve(None, x)
-        reason, f = snes.getConvergedReason(), x.duplicate()
-        function, args, keywords = snes.getFunction()[1]
-        function(snes, x, f, *args, **keywords)
-        residual = f.norm()
-        f.destroy()
-        converged = reason > 0 and self._is_borne_out(reason, residual)
-        explanation = "The solver stopped while the residual was still large." if reason > 0 and not converged else ""
-        context = snes.getPythonContext() if snes.getType() == "python" else None
-        count = _total_iterations(snes) - before
+        try:
+            snes.solve(None, x)
+            while snes.getConvergedReason() < 0 and _widen_native(snes):
+                snes.solve(None, x)
+        except Interrupted as stop:
+            interruption = str(stop)
+        reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
+        converged = not interruption and reason > 0 and self._is_borne_out(reason, residual)
         return Convergence(
             converged,
-            compat.reason_name(reason),
+            "DIVERGED_USER" if interruption else compat.reason_name(reason),
             snes.getIterationNumber(),
-            count,
-            self._history,
+            _total_iterations(snes) - before,
+            list(self._history),
             residual,
-            explanation,
+            interruption or ("" if converged else diagnosis.explain(snes, ra)),
             context.steps if isinstance(context, Anderson) else [],
             context.evaluations if isinstance(context, Anderson) else None,
         )
@@ -69,6 +68,20 @@ class Recorder:
             return residual <= max(atol, rtol * min([1.0, *self._history[:1]]))
         tested_residual = isclose(residual, self._snes.getFunctionNorm(), rel_tol=1e-6)
         return tested_residual or self._snes.getConvergenceTest() is not None or residual <= _SLACK * max(atol, rtol)
+
+
+def _residual_norm(snes: PETSc.SNES, x: PETSc.Vec) -> float:
+    f, (function, args, keywords) = x.duplicate(), snes.getFunction()[1]
+    function(snes, x, f, *args, **keywords)
+    norm = f.norm()
+    f.destroy()
+    return norm
+
+
+def _widen_native(snes: PETSc.SNES) -> bool:
+    """The plugin's types retry a linear solve themselves; PETSc's must be run again."""
+    native = not isinstance(python_context(snes), PythonSNES)
+    return (native and widen_workspace(snes.getKSP())) or (snes.hasNPC() and _widen_native(snes.getNPC()))
 
 
 def _total_iterations(snes: PETSc.SNES) -> int:

@@ -42,6 +42,8 @@ class WallHeat:
 
         outflow = np.einsum("fqi,fi->fq", facets.interpolate(spaces.velocity.element, fields.velocity), facets.normal)
         theta = facets.interpolate(element, fields.temperature - system.scales.reference)
+        self.outflow = (facets.weights * outflow).sum(axis=1) / facets.area  # the mean normal velocity
+        self.local_flux = self.conducted / facets.area
         crossed = system.data.crossed[facets.cell, facets.side]
         self.carried = -c.conductivity / c.kappa * (facets.weights * outflow * theta).sum(axis=1) * crossed
 
@@ -68,8 +70,9 @@ class WallHeat:
         mesh, table = self._system.mesh, self._system.mesh.boundaries
         tags = mesh.facet_tags[self.facets.cell, self.facets.side]
         by_tag = mesh.comm.allreduce(sum_into(len(table.holds), tags, np.column_stack([heat, np.ones(len(heat))])))
-        totals = zip(table.names, table.holds.T @ by_tag, strict=True)
-        return {name: float(total) for name, (total, count) in totals if count}
+        names = np.array(table.names, object)
+        totals = {name: table.holds[:, names == name].any(axis=1) @ by_tag for name in table.names}
+        return {name: float(total) for name, (total, count) in totals.items() if count}
 
     def balance(self) -> HeatBalance:
         system = self._system

@@ -1,5 +1,6 @@
 """The result of a solve. It holds no PETSc object, and outlives its solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -9,6 +10,7 @@ from petsc4py import PETSc
 
 from snes_bouss.arrays import Array, sum_into
 from snes_bouss.errors import InputError
+from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.locate import Locator
 from snes_bouss.model.fields import Fields
@@ -16,9 +18,14 @@ from snes_bouss.model.problem import THERMAL_CONDITIONS
 from snes_bouss.model.system import System
 from snes_bouss.parallel import global_max, global_range
 from snes_bouss.results.convergence import Convergence
+from snes_bouss.results.error_estimate import Accuracy
+from snes_bouss.results.files import PathLike
 from snes_bouss.results.heat import WallHeat
+from snes_bouss.results.plot import write_plot
+from snes_bouss.results.regime import assess
+from snes_bouss.results.summary import summarize
 
-_ON_WALL = -1e-8  # the depth down to which a point counts as inside a cell
+_ON_WALL = 0.1  # how far outside a cell, in its own heights, a point on a curved wall may lie
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +41,23 @@ class Samples:
 class Solution:
     """`heat_flow` is the heat conducted into the domain, by boundary; `heat_carried` is what the flow brings in."""
 
-    def __init__(self, system: System, x: PETSc.Vec, convergence: Convergence, seconds: dict[str, float]) -> None:
+    def __init__(
+        self, system: System, x: PETSc.Vec, convergence: Convergence, seconds: dict[str, float], options: dict[str, str]
+    ) -> None:
         self.problem, self.coefficients, self.mesh = system.problem, system.coefficients, system.mesh
-        self.convergence, self.seconds = convergence, seconds
+        self.convergence, self.seconds, self.options = convergence, seconds, options
         self.element, self.unknowns = system.spaces.element, system.spaces.unknowns
+        self.scales, self.up, self.solid = system.scales, system.up, system.placement.solid
+        self.accuracy: Accuracy | None = None
         with np.errstate(all="ignore"):  # a diverged state is reported, not refused
-            fields = system.fields_at(x)
+            self.state = fields = system.fields_at(x)  # with the pressure as the solver holds it
             self.fields = replace(fields, pressure=_true_pressure(system, fields))
             self.wall_heat = heat = WallHeat(system, x, fields)
             self.heat_flow, self.heat_carried = heat.by_boundary(heat.conducted), heat.by_boundary(heat.carried)
             self.heat_balance = heat.balance()
             self.temperature_range = global_range(system.comm, fields.temperature)
             self.max_speed = global_max(system.comm, np.linalg.norm(fields.velocity, axis=2))
+            self.regime = assess(system, global_range(system.comm, fields.temperature[~self.solid]))
 
     @property
     def converged(self) -> bool:
@@ -53,45 +65,69 @@ class Solution:
 
     @property
     def nusselt(self) -> float | None:
-        """Heat flow over that of conduction, for a built-in box heated from one side to the opposite one."""
+        """Heat flow over that of conduction, for a built-in mesh heated from one wall to the opposite one."""
         walls, mesh = self.problem.all_walls(), self.problem.mesh
-        held = {self.mesh.boundaries.find(key): w for key, w in walls.items() if w.conditions(THERMAL_CONDITIONS)}
+        held = {self.mesh.boundaries.find(key)[0]: w for key, w in walls.items() if w.conditions(THERMAL_CONDITIONS)}
         if mesh.shape is None or len(held) != 2 or self.problem.heat_source or self.problem.regions:
             return None
         (first, a), (second, b) = ((group, wall.temperature) for group, wall in sorted(held.items()))
         if first // 2 != second // 2 or not (isinstance(a, Real) and isinstance(b, Real)) or a == b:
             return None
         name = self.mesh.boundaries.names[second]
-        conduction = self.coefficients.conductivity * (float(b) - float(a)) * mesh.shape_factor(name)
+        conduction = (
+            self.coefficients.conductivity
+            * (float(b) - float(a))
+            * shape_factor(mesh.shape, name, mesh.height, mesh.scale)
+        )
         return self.heat_flow[name] / conduction
 
     def probe(self, points: Any) -> Samples:
         """The fields at points (n, d), or at one point. Collective; each rank may ask for its own points."""
-        points = check_points(self.mesh, points)
-        values, _ = Locator(self.mesh).sample(points, self.fields.evaluate)
+        points, values = _sample(self.mesh, points, self.fields.evaluate)
         return Samples(points, values[:, :-2], values[:, -2], values[:, -1])
 
+    def summary(self, points: Any = ()) -> dict[str, Any]:
+        """What -bouss_summary writes, with probes at `points`. Collective."""
+        return summarize(self, self.probe(points))
 
-def check_points(mesh: DistributedMesh, points: Any) -> Array:
-    """The points as an array (n, d), if all are in the mesh. Collective."""
+    def write_vtu(self, path: PathLike) -> None:
+        """Collective."""
+        from snes_bouss.results.vtu import write_vtu
+
+        write_vtu(path, self.fields, self.solid)
+
+    def plot(self, path: PathLike) -> None:
+        """Collective."""
+        write_plot(path, self)
+
+
+def check_points(mesh: DistributedMesh, points: Any) -> None:
+    """Refuse points that are not in the mesh. Collective."""
+    _sample(mesh, points, lambda cells, _: np.zeros((len(cells), 0)))
+
+
+def _sample(mesh: DistributedMesh, points: Any, evaluate: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
     points = np.asarray(points, float)
     fits = points.shape[-1:] == (mesh.dim,) or (points.ndim == 1 and points.size % mesh.dim == 0)
     if not all(mesh.comm.allgather(fits)):
         raise InputError(f"Each probe needs {mesh.dim} coordinates, as the mesh is {mesh.dim}D.")
     points = points.reshape(-1, mesh.dim)
-    _, depth = Locator(mesh).sample(points, lambda cells, _: np.zeros((len(cells), 0)))
-    if outside := mesh.comm.allreduce(points[depth < _ON_WALL][:1].tolist()):
+    if not mesh.comm.allreduce(len(points)):
+        return points, np.zeros((0, mesh.dim + 2))
+    values, depth = Locator(mesh, _ON_WALL).sample(points, evaluate)
+    if outside := mesh.comm.allreduce(points[depth < -_ON_WALL][:1].tolist()):
         raise InputError(f"The probe at {outside[0]} is outside the mesh. Move it inside.")
-    return points
+    return points, values
 
 
 def _true_pressure(system: System, fields: Fields) -> Array:
-    """Zero in solids. In closed fluid, the mean-zero pressure of (1.1); in open fluid, that above the hydrostatic."""
+    """Zero in solids, and of mean zero in closed fluid. It is the p of (1.1), except in open fluid and SI runs,
+    where it is what exceeds the pressure of still fluid at the reference temperature."""
     piece, closed = system.constraints.fluid_piece, system.constraints.closed
     fluid = piece >= 0
     height = system.spaces.whole_pressure.nodes @ system.mesh.corners[fluid] @ system.up
-    shut = closed[piece[fluid], None]
-    p = fields.pressure[fluid] + shut * system.coefficients.ri * system.scales.reference * height
+    shut, hydrostatic = closed[piece[fluid], None], system.coefficients.ri * system.scales.reference * height
+    p = fields.pressure[fluid] + (shut * hydrostatic if system.problem.fluid is None else 0.0)
     integrals = system.volumes[fluid, None] * np.column_stack([p.mean(axis=1), np.ones(len(p))])
     total, volume = system.comm.allreduce(sum_into(len(closed), piece[fluid], integrals)).T
     pressure = np.zeros_like(fields.pressure)

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from snes_bouss import compat, options
 from snes_bouss.events import logged
+from snes_bouss.solvers.linear import describe_failure, widen_workspace
 
 Reason = PETSc.SNES.ConvergedReason
 Schedule = PETSc.SNES.NormSchedule
@@ -17,6 +18,7 @@ class PythonSNES:
 
     def __init__(self) -> None:
         self.linear_iterations = 0  # petsc4py cannot set the SNES's own count
+        self.linear_failure = ""  # why the last linear solve failed, if it did
         self._owned: list[Any] = []
         self._defaults: options.Options = {}  # for nested solvers, which read some options as late as their first solve
         self._built = False
@@ -53,8 +55,11 @@ class PythonSNES:
     def solve_linear(self, ksp: PETSc.KSP, b: PETSc.Vec, y: PETSc.Vec) -> bool:
         """Whether the solve succeeded."""
         ksp.solve(b, y)
+        while widen_workspace(ksp):
+            ksp.solve(b, y)
         self.linear_iterations += ksp.getIterationNumber()
-        return ksp.getConvergedReason() > 0
+        self.linear_failure = describe_failure(ksp)
+        return not self.linear_failure
 
     # Called by PETSc
 
@@ -65,6 +70,7 @@ class PythonSNES:
         # computeFunction subtracts b, and every type here works from that residual.
         if not (snes.getOptionsPrefix() or "").endswith("npc_"):  # PETSc never resets a preconditioner's count
             self.linear_iterations = 0
+        self.linear_failure = ""
         if not self._built:
             self.build(snes, x)
             self._built = True
@@ -133,7 +139,11 @@ def linearize(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Mat, PETSc.Mat]:
     return operator, preconditioner
 
 
+def python_context(snes: PETSc.SNES) -> Any:
+    return snes.getPythonContext() if snes.getType() == "python" else None
+
+
 def linear_iterations(snes: PETSc.SNES) -> int:
     """SNESGetLinearSolveIterations, for the types here too."""
-    context = snes.getPythonContext() if snes.getType() == "python" else None
+    context = python_context(snes)
     return context.linear_iterations if isinstance(context, PythonSNES) else snes.getLinearSolveIterations()

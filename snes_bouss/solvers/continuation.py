@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from snes_bouss import options
 from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
+from snes_bouss.solvers.base import PythonSNES, Reason, python_context, report, residual, say
 from snes_bouss.solvers.onset import GENTLE, Onset
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.solvers.stages import Stages
@@ -56,6 +56,7 @@ class Continuation(PythonSNES):
         super().__init__()
         self.coarse_start, self.persist, self.ratio, self.monitor = True, True, 4.0, False
         self.reached = 0.0
+        self.guess_load: float | None = None  # the load that the next solve's initial state is known to solve
         self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
         self.coarse_steps: list[int] = []  # from the finest coarse level down
 
@@ -69,7 +70,7 @@ class Continuation(PythonSNES):
         self.stage = self.nest(snes, self._twin(snes, x), "stage_", _STAGE)
         self.stage.setKSP(snes.getKSP())
         self._conduction = Conduction(self)
-        self._start, self.solved, self._earlier = (self.own(x.duplicate()) for _ in range(3))
+        self.solved, self._earlier = self.own(x.duplicate()), self.own(x.duplicate())
 
     @staticmethod
     def _twin(snes: PETSc.SNES, x: PETSc.Vec) -> PETSc.SNES:
@@ -90,21 +91,22 @@ class Continuation(PythonSNES):
         stages.reason = report(snes, 0, residual(snes, x).norm(), x)
         if stages.reason:
             return stages.reason
-        x.copy(self._start)
         if not is_at_rest(snes, x):
             self._climb(snes, x, 1.0, guessed=True)
-        elif self.coarse_start and (load := self._start_from_coarse(snes, x)):
+        self.guess_load = None
+        if self.coarse_start and not (self.reached or stages.reason) and (load := self._start_from_coarse(snes, x)):
             self._climb(snes, x, load, guessed=True)
         if not (self.reached or stages.reason):
-            self._start.copy(x)
             self._from_rest(snes, x)
+        self.linear_failure = self.linear_failure or getattr(python_context(self.stage), "linear_failure", "")
         self.linear_iterations += stages.linear_iterations
         residual(snes, x)
         linear = self.stage.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
         return stages.reason or (Reason.DIVERGED_LINEAR_SOLVE if linear else Reason.DIVERGED_INNER)
 
     def _from_rest(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self._conduction.stop_flow(snes, x)
+        if not is_at_rest(snes, x):
+            self._conduction.stop_flow(snes, x)
         if not self._conduction.settle(snes, x):
             self._stages.reason = Reason.DIVERGED_LINEAR_SOLVE
             return
@@ -136,12 +138,16 @@ class Continuation(PythonSNES):
         """Find a load that can be solved from x, and raise it to 1 if possible."""
         stages, can_ease = self._stages, protocol.optional(snes, "set_load") is not None
         x.copy(self._earlier)
-        lowest = load / 10 if guessed else _LEAST_LOAD  # a poor guess is worse than rest
-        while stages.reason or not stages.solve(x, load, hasty=guessed and not self.persist):
-            load /= 10
-            if stages.reason or not can_ease or load < lowest:
+        lowest = (self.guess_load or load / 10) if guessed else _LEAST_LOAD  # a poor guess is worse than rest
+        while stages.reason or not stages.solve(
+            x, load, hasty=guessed and (not self.persist or load > lowest == self.guess_load)
+        ):
+            if stages.reason:
                 return
             self._earlier.copy(x)
+            if not can_ease or load <= lowest:
+                return
+            load = lowest if guessed else load / 10
         x.copy(self.solved)
         self.reached, earlier, ratio, hasty = load, 0.0, self.ratio, True
         while self.reached < 1 and not stages.reason:
@@ -183,7 +189,7 @@ class Continuation(PythonSNES):
                 coarse.setFromOptions()
                 coarse.solve(None, state)
             reached, self.coarse_steps = float(coarse.getConvergedReason() > 0), [coarse.getIterationNumber()]
-            nested = coarse.getPythonContext() if coarse.getType() == "python" else None
+            nested = python_context(coarse)
             if isinstance(nested, Continuation):
                 self.growth = nested.growth
                 marginal = nested.growth is not None and _SAFELY_STABLE < nested.growth < GENTLE

@@ -13,7 +13,7 @@ class Stages:
 
     def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool) -> None:
         self._outer, self._inner, self._monitor = outer, inner, monitor
-        self.steps = self.linear_iterations = self.reason = 0
+        self.steps = self.linear_iterations = self.reason = self._stuck = 0
 
     def _set_load(self, load: float) -> None:
         if callback := protocol.optional(self._outer, "set_load"):
@@ -45,6 +45,11 @@ class Stages:
         finally:
             self._inner.setConvergenceTest(None)  # it refers to the outer SNES, which could then never be freed
             self._set_load(1.0)
+        if self._inner.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE and not self._inner.getIterationNumber():
+            self._stuck += 1  # if an easier problem does not help, the fault is not the problem's
+            self.reason = self.reason or (Reason.DIVERGED_LINEAR_SOLVE if self._stuck > 2 else 0)
+        else:
+            self._stuck = 0
         self.linear_iterations += linear_iterations(self._inner)
         solved = self._inner.getConvergedReason() > 0
         if self._monitor:

@@ -1,0 +1,60 @@
+"""The files that the command writes."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from snes_bouss import options
+from snes_bouss.errors import InputError
+from snes_bouss.parallel import Comm, on_root
+from snes_bouss.results import files, plot, summary
+from snes_bouss.results.solution import Solution
+
+_WRITTEN = ("summary", "vtu", "plot", "checkpoint")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    summary: str | None
+    vtu: str | None
+    plot: str | None
+    checkpoint: str | None
+
+    def write(self, solution: Solution, contents: dict[str, Any], fields_too: bool) -> None:
+        """Try every file before reporting one that failed."""
+        tasks = [(self.summary, lambda path: on_root(solution.mesh.comm, lambda: summary.write(path, contents)))]
+        if fields_too:
+            tasks += [(self.vtu, solution.write_vtu)]
+            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, contents.get("sweep", ())))]
+        failures = []
+        for path, task in tasks:
+            try:
+                if path:
+                    task(path)
+            except InputError as error:
+                failures.append(str(error))
+        if failures:
+            raise InputError(" ".join(failures))
+
+
+def read_outputs(read: options.Reader, comm: Comm) -> Outputs:
+    """Checked before the solve, so that no solve is lost to a bad path."""
+    written = {name: read.text(f"bouss_{name}") for name in _WRITTEN}
+    inputs = {name: read.text(f"bouss_{name}") for name in ("mesh", "restart")}
+
+    def check() -> None:
+        taken = {os.path.realpath(path): name for name, path in inputs.items() if path and os.path.exists(path)}
+        for name, path in written.items():
+            if path:
+                files.check_writable(path)
+                other = taken.get(os.path.realpath(path))
+                if other and (name, other) != ("checkpoint", "restart") and not files.is_stream(path):
+                    raise InputError(
+                        f"-bouss_{name} would overwrite {path}, the file of -bouss_{other}. Choose another."
+                    )
+                taken[os.path.realpath(path)] = name
+        if written["plot"]:
+            plot.check_format(written["plot"])
+
+    on_root(comm, check)
+    return Outputs(**written)

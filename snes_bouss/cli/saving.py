@@ -1,0 +1,52 @@
+"""Checkpoints during a solve, and stopping on a signal."""
+
+import signal
+from time import perf_counter
+from typing import Any
+
+from snes_bouss.errors import Interrupted
+from snes_bouss.parallel import Comm
+from snes_bouss.solver import Solver
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_COST = 20  # the time between checkpoints is at least this many times what writing one takes
+
+
+class Saver:
+    """Writes to `path` every `interval` seconds, and at the end of the step in which a signal arrives.
+
+    With no path, a signal ends the process at once; so does a second Ctrl-C.
+    """
+
+    def __init__(self, comm: Comm, path: str | None, interval: float) -> None:
+        self._comm, self.path, self._interval = comm, path, interval
+        self._due = perf_counter() + interval
+        self._signal = 0
+        self.notes: Any = None
+        for number in _SIGNALS:
+            signal.signal(number, self._on_signal if path else signal.SIG_DFL)
+
+    def _on_signal(self, number: int, _: object) -> None:
+        self._signal = number
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def watch(self, solver: Solver) -> None:
+        if self.path:
+            solver.snes.setMonitor(lambda snes, step, _: self._on_step(solver, step, snes.getConvergedReason() > 0))
+
+    def _on_step(self, solver: Solver, step: int, converged: bool) -> None:
+        number, due = (
+            max(values)
+            for values in zip(*self._comm.allgather((self._signal, perf_counter() > self._due)), strict=True)
+        )
+        stop = number and not converged
+        if stop or converged or (due and step):
+            self.save(solver)
+        if stop:
+            raise Interrupted(f"Stopped by {signal.Signals(number).name}. Go on with -bouss_restart {self.path}.")
+
+    def save(self, solver: Solver) -> None:
+        if self.path:
+            started = perf_counter()
+            solver.save(self.path, self.notes)
+            self._due = perf_counter() + max(self._interval, _COST * (perf_counter() - started))

@@ -1,0 +1,68 @@
+"""The meshes that have a name, and how fine they must be."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from math import log, pi
+
+import numpy as np
+
+from snes_bouss.arrays import Array
+from snes_bouss.mesh import shapes
+from snes_bouss.mesh.triangulation import Triangulation
+
+RADII = {"inner": 0.625, "outer": 1.625}
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """At Ra = 10^decades it has `counts` cells per unit length and `gradings`; in between, these are interpolated."""
+
+    dim: int
+    build: Callable[[int, float, float], Triangulation]  # from n, height and grading
+    temperatures: Mapping[str, float]  # of its walls, by default
+    density: float  # cells over n^d
+    decades: tuple[float, ...]
+    counts: tuple[int, ...]
+    gradings: tuple[float, ...] | None = None
+
+
+def _box(dim: int, n: int, height: float, grading: float) -> Triangulation:
+    sides = (1.0,) * (dim - 1) + (height,)
+    return shapes.box([side * shapes.graded(max(1, round(n * side)), grading) for side in sides])
+
+
+def _onto_circle(radius: float, points: Array) -> Array:
+    return radius * points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def _annulus(n: int, *_: float) -> Triangulation:
+    from snes_bouss.mesh.readers.objects import from_netgen, import_netgen_2d
+
+    geometry = import_netgen_2d().SplineGeometry()
+    for name, radius in RADII.items():  # finer at the walls, for their layers and their curvature
+        outside = int(name == "inner")
+        geometry.AddCircle((0, 0), radius, leftdomain=1 - outside, rightdomain=outside, bc=name, maxh=0.5 / n)
+    mesh = from_netgen(geometry, n)
+    faces = {name: np.vstack([arc.members for arc in mesh.boundaries if arc.name == name]) for name in RADII}
+    circles = (
+        replace(mesh.boundaries[0], name=name, members=faces[name], number=None, project=partial(_onto_circle, radius))
+        for name, radius in RADII.items()
+    )
+    return Triangulation(mesh.points, mesh.cells, tuple(circles))
+
+
+def shape_factor(name: str, wall: str, height: float, scale: float) -> float:
+    """The heat that a built-in mesh conducts from `wall` to the opposite one, per conductivity and degree."""
+    if name == "annulus":
+        return 2 * pi / log(RADII["outer"] / RADII["inner"])
+    return scale if name == "cube" else height if wall in ("left", "right") else 1 / height
+
+
+_SIDE_HEATED = {"left": 0.0, "right": 1.0}
+BUILT_IN = {
+    "cavity": BuiltIn(2, partial(_box, 2), _SIDE_HEATED, 2, (3, 6, 9), (16, 32, 64), (1.0, 1.6, 2.4)),
+    "paper": BuiltIn(2, lambda n, *_: shapes.paper_cavity(n), _SIDE_HEATED, 2, (0,), (32,)),
+    "cube": BuiltIn(3, partial(_box, 3), _SIDE_HEATED, 6, (3, 4, 5, 7), (8, 10, 14, 24), (0.8, 1.0, 1.3, 1.8)),
+    "annulus": BuiltIn(2, _annulus, {"inner": 1.0, "outer": 0.0}, 20, (3, 5, 7), (8, 14, 32)),
+}

@@ -1,0 +1,44 @@
+"""Opening a mesh file, whatever its format."""
+
+import gzip
+import os
+import zlib
+from pathlib import Path
+
+from snes_bouss.errors import InputError
+from snes_bouss.mesh.readers.gmsh import read_gmsh
+from snes_bouss.mesh.readers.vol import read_vol
+from snes_bouss.mesh.triangulation import Triangulation
+
+_BYTES_PER_CELL = 400  # more than any format needs
+_READERS = {".msh": read_gmsh, ".vol": read_vol}
+
+
+def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:
+    reader = _READERS.get(Path(os.fspath(path).lower().removesuffix(".gz")).suffix)
+    try:
+        data = _contents(Path(path), max_cells * _BYTES_PER_CELL + 2**16)
+        if reader is None:
+            raise InputError("its format is unknown. Use a .msh file from Gmsh, or a .vol or .vol.gz file from Netgen.")
+        return reader(data)
+    except InputError as error:
+        raise InputError(f"Cannot use the mesh {os.fspath(path)}: {error}") from None
+
+
+def _contents(path: Path, limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            chunks, size = [], 0
+            while size <= limit and (chunk := stream.read(2**22)):
+                chunks.append(chunk)
+                size += len(chunk)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("it is cut off or damaged, and cannot be unpacked. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from None
+    if size > limit:
+        raise InputError(
+            f"it holds more than the limit of {limit:,} bytes. Use a smaller mesh, or raise -bouss_max_cells."
+        )
+    return b"".join(chunks)

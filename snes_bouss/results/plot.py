@@ -1,0 +1,130 @@
+"""One figure of a solution. It uses no pyplot, so it leaves the host's plots alone."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from snes_bouss.errors import InputError
+from snes_bouss.parallel import on_root
+from snes_bouss.results.files import PathLike, replacing
+from snes_bouss.results.plot_data import Section, sample
+
+if TYPE_CHECKING:
+    from snes_bouss.results.solution import Solution
+
+FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+_MOST_WALLS = 8
+
+
+def check_format(path: PathLike) -> str:
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"Cannot write the plot {path}: end its name in .png, .pdf or .svg.")
+    return kind
+
+
+def write_plot(path: PathLike, solution: "Solution", sweep: Sequence[dict[str, Any]] = ()) -> None:
+    """Collective."""
+    kind, section = check_format(path), sample(solution)
+
+    def draw() -> None:
+        with replacing(path) as file, np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # such as letters in a name that the font lacks
+            _figure(solution, section, sweep).savefig(file, format=kind, dpi=150)
+
+    on_root(solution.mesh.comm, draw)
+
+
+def _figure(solution: "Solution", section: Section, sweep: Sequence[dict[str, Any]]) -> Any:
+    from matplotlib.figure import Figure
+
+    si, aspect = solution.problem.fluid is not None, np.clip(np.ptp(section.y) / np.ptp(section.x), 0.3, 1.5)
+    figure = Figure(figsize=(9, 3.6 * aspect + 4), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=(3.6 * aspect + 0.7, 3))
+    state = "" if solution.converged else " (not converged)"
+    nusselt = "" if solution.nusselt is None or state else f", Nu = {solution.nusselt:.4f}"
+    ra = solution.regime.rayleigh if si else solution.coefficients.ra
+    figure.suptitle(f"Ra = {ra:.3g}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}")
+    left, right = top.subplots(1, 2)
+    draw_temperature(left, section, si)
+    draw_streamlines(right, section, si)
+    panels = bottom.subplots(1, 3 if sweep else 2)
+    _draw_walls(panels[0], section, si)
+    history = np.array([norm if 0 < norm < np.inf else np.nan for norm in solution.convergence.history])
+    panels[1].plot(history, ".-", color="black")
+    panels[1].set(
+        title="Convergence", xlabel="step", ylabel="residual", yscale="log" if np.isfinite(history).any() else "linear"
+    )
+    panels[1].xaxis.get_major_locator().set_params(integer=True)
+    if sweep:
+        _draw_sweep(panels[2], sweep)
+    for axes in panels:
+        axes.grid(alpha=0.3)
+    return figure
+
+
+def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
+    width, height = np.ptp(section.x), np.ptp(section.y)
+    stretched = not 0.1 < height / width < 10
+    axes.set(xlim=section.x[[0, -1]], ylim=section.y[[0, -1]], aspect="auto" if stretched else "equal")
+    axes.set(title=title + section.cut + " (not to scale)" * stretched)
+    axes.set(xlabel=section.labels[0] + " (m)" * si, ylabel=section.labels[1] + " (m)" * si)
+    for mask in (np.isnan(section.temperature), section.solid == 1):
+        if mask.any() and not mask.all():
+            axes.contour(section.x, section.y, mask, [0.5], colors="black", linewidths=0.8)
+
+
+def _filled(axes: Any, section: Section, values: np.ndarray, colours: str, label: str) -> None:
+    values = np.ma.masked_outside(np.ma.masked_invalid(values), -1e100, 1e100)
+    if values.count():
+        margin = 1e-9 * (abs(values).max() or 1.0)
+        levels = np.linspace(values.min() - margin, values.max() + margin, 21)
+        filled = axes.contourf(section.x, section.y, values, levels, cmap=colours)
+        bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+        from matplotlib.ticker import MaxNLocator
+
+        bar.locator = MaxNLocator(6)
+        bar.update_ticks()
+
+
+def draw_temperature(axes: Any, section: Section, si: bool = False) -> None:
+    _filled(axes, section, section.temperature, "RdBu_r", "°C" * si)
+    _frame(axes, section, "Temperature", si)
+
+
+def draw_streamlines(axes: Any, section: Section, si: bool = False) -> None:
+    speed = np.hypot(section.u, section.v)
+    _filled(axes, section, speed, "YlGnBu", "speed" + " (m/s)" * si)
+    u, v = (np.nan_to_num(part, posinf=0, neginf=0).clip(-1e100, 1e100) for part in (section.u, section.v))
+    if section.closed and u.any():
+        stream = np.ma.array(np.cumsum(u, axis=0) - (u + u[0]) / 2, mask=np.isnan(speed) | (section.solid == 1))
+        levels = np.linspace(stream.min(), stream.max(), 16)[1:-1]
+        levels = levels[np.abs(levels) > 0.02 * np.ptp(levels)]  # the walls' own level is all noise
+        axes.contour(section.x, section.y, stream, levels, colors="black", linewidths=0.6, linestyles="solid")
+    elif u.any() or v.any():
+        axes.streamplot(section.x, section.y, u, v, color="black", linewidth=0.6, density=1.2, arrowsize=0.7)
+    _frame(axes, section, "Streamlines", si)
+
+
+def _draw_walls(axes: Any, section: Section, si: bool) -> None:
+    names = sorted(section.walls, key=lambda name: -np.nanmax(np.abs(section.walls[name][1])))[:_MOST_WALLS]
+    names = [name for name in section.walls if name in names]
+    lines = [axes.plot(*section.walls[name])[0] for name in names]
+    axes.set(title="Heat flux into the domain", xlabel="position along the wall", ylabel="flux" + " (W/m²)" * si)
+    if lines:
+        # The names come from a mesh file, so they must not be read as markup.
+        for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
+            text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)
+
+
+def _draw_sweep(axes: Any, sweep: Sequence[dict[str, Any]]) -> None:
+    rows = sorted((row for row in sweep if row["converged"]), key=lambda row: row["ra"])
+    has_nusselt = all(row["nusselt"] is not None for row in rows)
+    values = [row["nusselt"] if has_nusselt else max(row["heat_flow"].values(), default=0.0) for row in rows]
+    axes.plot([row["ra"] for row in rows], values, "o-", color="black")
+    axes.set(title="Sweep", xlabel="Ra", ylabel="Nu" if has_nusselt else "largest heat flow")
+    if rows and min(*values, rows[0]["ra"]) > 0:
+        axes.set(xscale="log", yscale="log")

@@ -1,0 +1,106 @@
+"""The fields as one grid of quadratic cells, in VTK's XML format."""
+
+import base64
+import re
+from collections.abc import Iterable
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from snes_bouss.arrays import Array, sum_into
+from snes_bouss.fem import elements
+from snes_bouss.fem.space import Space
+from snes_bouss.mesh import simplex
+from snes_bouss.model.fields import Fields
+from snes_bouss.results.files import PathLike, SharedFile, replacing_shared
+
+_CELL_TYPES = {2: 22, 3: 24}
+_EDGES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]}  # in VTK's order
+_TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
+_NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
+    """Scott-Vogelius is written on the split mesh, with its discontinuous pressure averaged at the nodes. Collective."""
+    mesh, split = fields.spaces.mesh, fields.spaces.velocity.element.split
+    dim, comm = mesh.dim, mesh.comm
+    space = Space(mesh, (elements.split_quadratic if split else elements.quadratic)(dim))
+    parts = simplex.barycentric_split(dim) if split else np.eye(dim + 1)[None]
+    cells = _connectivity(space, parts)
+
+    at = space.element.nodes
+    velocity, temperature = np.zeros((space.size, 3)), np.zeros(space.size)
+    velocity[space.cell_nodes, :dim] = fields.spaces.velocity.element.values(at) @ fields.velocity
+    temperature[space.cell_nodes] = fields.temperature @ fields.spaces.temperature.element.values(at).T
+    of_parts = fields.pressure.reshape(-1, len(parts), dim + 1)[~solid] @ simplex.quadratic_nodes(dim).T
+    nodes = space.cell_nodes[~solid][:, _node_numbers(at, simplex.quadratic_nodes(dim) @ parts)]
+    total, count = space.combine(sum_into(space.size, nodes, np.stack([of_parts, np.ones_like(of_parts)], -1))).T
+    points = np.pad(space.points(), ((0, 0), (0, 3 - dim)))
+
+    holds = np.repeat(mesh.regions.holds[mesh.cell_tags], len(parts), axis=0)
+    numbers = [index + 1 if number is None else number for index, number in enumerate(mesh.regions.numbers)]
+    region = np.array([*numbers, 0])[np.column_stack([holds, np.ones(len(cells), bool)]).argmax(axis=1)]
+    names = np.array(mesh.regions.names, object)
+    masks = {f"region {name}": holds[:, names == name].any(axis=1).astype("u1") for name in mesh.regions.names}
+    before = comm.scan(len(cells)) - len(cells)
+    sections = {
+        "Points": {"points": points[space.owned]},
+        "Cells": {
+            "connectivity": cells.ravel(),
+            "offsets": (before + 1 + np.arange(len(cells))) * cells.shape[1],
+            "types": np.full(len(cells), _CELL_TYPES[dim], "u1"),
+        },
+        "PointData": {
+            "velocity": velocity[space.owned],
+            "pressure": (total / np.maximum(count, 1))[space.owned],
+            "temperature": temperature[space.owned],
+        },
+        "CellData": {"region": region, **masks},
+    }
+    sizes = f'NumberOfPoints="{space.counts.sum()}" NumberOfCells="{comm.allreduce(len(cells))}"'
+    with replacing_shared(comm, path) as file:
+        file.write(
+            b'<?xml version="1.0" encoding="UTF-8"?>\n'
+            b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+            + f"<UnstructuredGrid>\n<Piece {sizes}>\n".encode()
+        )
+        for section, arrays in sections.items():
+            file.write(f"<{section}>\n".encode())
+            for name, values in arrays.items():
+                _write_array(file, name, values, comm.allreduce(values.nbytes))
+            file.write(f"</{section}>\n".encode())
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _node_numbers(nodes: Array, points: Array) -> Array:
+    """Which of the barycentric `nodes` each of `points` (..., d + 1) is."""
+    return np.abs(points[..., None, :] - nodes).sum(axis=-1).argmin(axis=-1)
+
+
+def _connectivity(space: Space, parts: Array) -> Array:
+    """(cells x parts, nodes) global point numbers, with every cell positively oriented."""
+    dim = space.mesh.dim
+    corners = np.array([parts, parts[:, [1, 0, *range(2, dim + 1)]]])  # as they are, and mirrored
+    local = _node_numbers(
+        space.element.nodes, np.concatenate([corners, corners[:, :, _EDGES[dim]].mean(axis=3)], axis=2)
+    )
+    mirrored = np.linalg.det(simplex.jacobians(space.mesh.corners)) < 0
+    nodes = space.cell_nodes[np.arange(len(mirrored))[:, None, None], local[mirrored.astype(int)]]
+    return space.global_numbers[nodes].reshape(-1, local.shape[2]).astype(np.int64)
+
+
+def _write_array(file: SharedFile, name: str, values: Array, size: int) -> None:
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
+    kind, label = values.dtype.str[1:], quoteattr(_NOT_XML.sub("?", name))
+    file.write(f'<DataArray type="{_TYPES[kind]}" Name={label}{components} format="binary">\n'.encode())
+    _write_base64(file, size.to_bytes(8, "little"), file.each(values.astype("<" + kind)))
+    file.write(b"\n</DataArray>\n")
+
+
+def _write_base64(file: SharedFile, pending: bytes, chunks: Iterable[bytes]) -> None:
+    for chunk in chunks:
+        pending += chunk
+        whole = len(pending) // 3 * 3
+        file.write(base64.b64encode(pending[:whole]))
+        pending = pending[whole:]
+    file.write(base64.b64encode(pending))

@@ -1,0 +1,62 @@
+"""Linear solves that fail: naming the cause, and giving MUMPS more workspace."""
+
+from collections.abc import Iterator
+
+from petsc4py import PETSc
+
+from snes_bouss import compat, options
+
+_WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -19, -20)  # MUMPS's INFOG(1)
+_SINGULAR_ERRORS = (-6, -10)
+_MOST_WORKSPACE = 2000  # per cent above MUMPS's estimate
+
+
+def _mumps_errors(pc: PETSc.PC) -> Iterator[tuple[PETSc.PC, int]]:
+    """The MUMPS factorizations that failed in a preconditioner that has been set up."""
+    if pc.getType() == "fieldsplit":
+        for inner in pc.getFieldSplitSubKSP():
+            if inner.getConvergedReason() < 0:
+                yield from _mumps_errors(inner.getPC())
+    elif (
+        pc.getType() == "lu"
+        and pc.getFactorSolverType() == "mumps"
+        and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0
+    ):
+        yield pc, code
+
+
+def widen_workspace(ksp: PETSc.KSP) -> bool:
+    """Factor again, with more room, what MUMPS had too little room for. Returns whether there was any such thing."""
+    widened = False
+    for pc, code in list(_mumps_errors(ksp.getPC())) if ksp.getConvergedReason() < 0 else []:
+        room = pc.getFactorMatrix().getMumpsIcntl(14)
+        if code in _WORKSPACE_ERRORS and room < _MOST_WORKSPACE:
+            matrices, wider = (
+                pc.getOperators(),
+                {"mat_mumps_icntl_14": str(max(50, 2 * room)), "mat_mumps_icntl_23": "0"},
+            )
+            pc.reset()
+            pc.setOperators(*matrices)
+            with options.overrides(options.prefixed(pc.getOptionsPrefix(), wider)):
+                pc.setUp()
+            widened = True
+    if widened:
+        compat.clear_failure(ksp.getPC())
+    return widened
+
+
+def describe_failure(ksp: PETSc.KSP) -> str:
+    """Empty if the last solve did not fail."""
+    reason = ksp.getConvergedReason()
+    if reason >= 0:
+        return ""
+    prefix, name = ksp.getOptionsPrefix() or "", compat.reason_name(reason, PETSc.KSP.ConvergedReason)
+    start = f"The linear solve{f' {prefix}' if prefix else ''} failed ({name})"
+    if reason != PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
+        return f"{start} after {ksp.getIterationNumber()} iterations. Raise -{prefix}ksp_max_it, or try another -bouss_solver."
+    codes = [code for _, code in _mumps_errors(ksp.getPC())]
+    if codes and codes[0] not in _SINGULAR_ERRORS:
+        return f"{start}: MUMPS ran out of memory (error {codes[0]}). Use more nodes, or -bouss_solver multigrid."
+    if codes or ksp.getPC().getType() in ("lu", "redundant"):
+        return f"{start}: the matrix is singular. Check the walls, and any -bouss_augmentation or -pc_ options."
+    return f"{start}: an inner solve of the preconditioner failed, or a block is singular. Try -bouss_solver direct."
