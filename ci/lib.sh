@@ -31,17 +31,23 @@ pip_install() {
 site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
 # A venv is current while the checkout stays where it is and the files that shape it are unchanged.
-fingerprint() { { pwd -P && cat pyproject.toml ci/setup*; } | cksum; }
+fingerprint() { { pwd -P && cat pyproject.toml "ci/${0##*/}"; } | cksum; }
 is_current() { [ -x "$1/bin/python" ] && [ "$(cat "$1/fingerprint" 2>/dev/null)" = "$(fingerprint)" ]; }
 mark_current() { fingerprint >"$1/fingerprint"; }
+
+# For tests and benchmarks only: one thread per rank, and Open MPI as root and with more ranks than cores.
+allow_small_machines() {
+  export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+  export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+  export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+}
 
 # run_tests VENV [PYTEST_ARGUMENT...]: all tests on one rank, then those marked `parallel` on 2 and 3.
 run_tests() {
   local bin=$PWD/$1/bin ranks status
   shift
-  export PATH=$bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-  export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
-  export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+  export PATH=$bin:$PATH
+  allow_small_machines
   timeout 3600 "$bin/python" -m pytest "$@"
   for ranks in 2 3; do
     status=0

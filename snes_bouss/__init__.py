@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from snes_bouss.solvers.anderson import Anderson
     from snes_bouss.solvers.continuation import Continuation
     from snes_bouss.solvers.damped_newton import DampedNewton
+    from snes_bouss.solvers.pcd import PCD
     from snes_bouss.solvers.picard import Picard
-    from snes_bouss.solvers.protocol import Callbacks, attach
+    from snes_bouss.solvers.protocol import Callbacks, PressureOperators, attach
     from snes_bouss.solvers.pseudo_transient import PseudoTransient
 
 __version__ = "0.1.0"
 __all__ = [
+    "PCD",
     "Anderson",
     "Callbacks",
     "Continuation",
@@ -31,6 +33,7 @@ __all__ = [
     "InputError",
     "Mesh",
     "Picard",
+    "PressureOperators",
     "Problem",
     "PseudoTransient",
     "Region",
@@ -52,8 +55,9 @@ _MODULES = {
     "solvers.anderson": ("Anderson",),
     "solvers.continuation": ("Continuation",),
     "solvers.damped_newton": ("DampedNewton",),
+    "solvers.pcd": ("PCD",),
     "solvers.picard": ("Picard",),
-    "solvers.protocol": ("Callbacks", "attach"),
+    "solvers.protocol": ("Callbacks", "PressureOperators", "attach"),
     "solvers.pseudo_transient": ("PseudoTransient",),
 }
 

@@ -31,10 +31,12 @@ def version() -> str:
     return ".".join(map(str, PETSc.Sys.getVersion()))
 
 
-def clear_failure(pc: PETSc.PC) -> None:
-    """Let a preconditioner be used again after a part of it failed and was mended."""
-    if pc.getType() != "lu":
-        pc.setFailedReason(0)
+def set_reason(snes: PETSc.SNES, reason: int) -> None:
+    """With -snes_error_if_not_converged, newer PETSc refuses any but a positive reason. SNESSolve raises in the end."""
+    strict = snes.getErrorIfNotConverged()
+    snes.setErrorIfNotConverged(False)
+    snes.setConvergedReason(reason)
+    snes.setErrorIfNotConverged(strict)
 
 
 def has_package(name: str) -> bool:

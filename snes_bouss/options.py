@@ -49,7 +49,7 @@ def defaults(options: Mapping[str, str]) -> Iterator[None]:
 @contextmanager
 def overrides(options: Mapping[str, str]) -> Iterator[None]:
     """Hold these options in the database, whatever it has."""
-    database, before = PETSc.Options(), under("")
+    database, before = PETSc.Options(), under("") if options else {}
     try:
         for name, value in options.items():
             database.setValue(name, value)

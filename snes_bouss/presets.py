@@ -6,8 +6,10 @@ from importlib.resources import files
 from snes_bouss import compat, options
 from snes_bouss.errors import InputError, suggestion
 from snes_bouss.option_text import parse_options
+from snes_bouss.options import Options
 
 COMMON = "common"  # lies under every method
+_DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,6 @@ class Size:
     dim: int
     unknowns: int  # in the global system
     ranks: int
-    element: str
 
 
 def names() -> list[str]:
@@ -23,52 +24,86 @@ def names() -> list[str]:
     return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts") and name != COMMON + ".opts")
 
 
-def load(name: str) -> options.Options:
+def load(name: str) -> Options:
     return parse_options((files("snes_bouss.petsc_options") / f"{name}.opts").read_text("utf-8"), name)
 
 
-def nonlinear_defaults(prefix: str) -> options.Options:
+def chosen(prefix: str) -> Options:
     """The files that -bouss_solver names, over `auto` if neither they nor the user choose a SNES type."""
-    chosen: options.Options = {}
-    for name in (options.Reader(prefix).text("bouss_solver") or "").lower().split(","):
-        if name and name not in names():
+    layers: Options = {}
+    for name in filter(None, (options.Reader(prefix).text("bouss_solver") or "").lower().split(",")):
+        if name not in names():
             raise InputError(f"There is no solver '{name}'.{suggestion(name, names())} Use {', '.join(names())}.")
-        layer = load(name) if name else {}
+        layer = load(name)
         for key, kind in (("snes_type", "nonlinear"), ("pc_type", "linear")):
-            if key in layer and key in chosen:
+            if key in layer and key in layers:
                 raise InputError(f"-bouss_solver names two {kind} solvers. Keep one.")
-        chosen |= layer
-    method = {} if "snes_type" in chosen | options.under(prefix) else load("auto")
-    return load(COMMON) | method | chosen
+        layers = layer | layers if "pc_type" in layer else layers | layer  # a method knows what accuracy it needs
+    return ({} if "snes_type" in layers | options.under(prefix) else load("auto")) | layers
 
 
-def all_defaults(prefix: str, size: Size) -> tuple[options.Options, str]:
+def choose_linear(size: Size) -> tuple[str, str]:
+    """A linear solver's name, and the reason for it."""
+    mumps, limit = compat.has_package("mumps"), _DIRECT_IN_3D[compat.has_package("mumps")]
+    if size.dim == 2 or size.unknowns <= limit:
+        return (
+            "direct",
+            f"{'MUMPS' if mumps else 'no MUMPS'}; {'2D' if size.dim == 2 else f'at most {limit:,} unknowns in 3D'}",
+        )
+    return "multigrid", f"{'hypre' if compat.has_package('hypre') else 'GAMG'}; over {limit:,} unknowns in 3D"
+
+
+def _linear_file(name: str, size: Size) -> Options:
+    linear = load(name)
+    if size.dim == 3:  # MUMPS's own choice of ordering is the better one there
+        linear.pop("mat_mumps_icntl_7", None)
+    return linear
+
+
+def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     """Every default for the SNES with this prefix, given what the database holds; and its linear solver in words."""
-    defaults, given, ranks = nonlinear_defaults(prefix), options.under(prefix), size.ranks
-    choice = "as the options say"
-    if "pc_type" not in defaults and given.get("pc_type", "lu") == "lu":
-        name, why = ("direct", "as asked") if "pc_type" in given else choose_linear(size)
-        defaults, choice = _beneath(load(name), defaults), f"{name} ({why})"
-    # The linear solver is written once, for the Newton step, and serves nested Newton and Picard solves too.
-    linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
-    passed_on = compat.for_this_build(linear, ranks) | options.inherited(prefix, options.LINEAR)
-    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))
-    defaults = {inner + name: value for inner in nested for name, value in passed_on.items()} | compat.for_this_build(
-        defaults, ranks
-    )
+    defaults, given = chosen(prefix), options.under(prefix)
+    named = [name for name in given.get("bouss_solver", "").lower().split(",") if name and "pc_type" in load(name)]
+    choice = named[0] if named else "as the options say"
+    if named:
+        dropped = load(named[0]).keys() - _linear_file(named[0], size).keys()
+        defaults = {name: value for name, value in defaults.items() if name not in dropped}
+    elif given.get("pc_type", "lu") == "lu":
+        name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
+        defaults, choice = _linear_file(name, size) | defaults, f"{name} ({why})"
+    defaults = _spread(load(COMMON) | defaults, prefix, size.ranks)
     _refuse_depth_zero(defaults | given)
     return options.prefixed(prefix, defaults), choice
 
 
-def _beneath(linear: options.Options, method: options.Options) -> options.Options:
-    return linear | method
+def for_coarse_level(size: Size) -> Options:
+    """Where multigrid serves the fine mesh, the options of a coarse level that is small enough for LU; else none."""
+    if choose_linear(size)[0] != "direct" or (size.dim == 2 and size.unknowns > 10 * _DIRECT_IN_3D[True]):
+        return {}
+    return _spread(load(COMMON) | _linear_file("direct", size), None, size.ranks)
 
 
-def choose_linear(size: Size) -> tuple[str, str]:
-    return "direct", "sparse LU"
+def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
+    """A linear solver is written once, for the Newton step. Pass it on to nested Newton and Picard solves, along with
+    the user's own options under `prefix`."""
+
+    def given(*beginnings: str) -> Options:
+        return {} if prefix is None else options.inherited(prefix, beginnings)
+
+    amg = {name.removeprefix("amg_"): v for name, v in (defaults | given("amg_")).items() if name.startswith("amg_")}
+    for name, value in (defaults | given(*options.LINEAR, "picard_")).items():
+        if name.endswith("pc_type") and value in ("hypre", "gamg"):
+            defaults = options.prefixed(name.removesuffix("pc_type"), amg) | defaults
+    linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
+    passed_on = compat.for_this_build(linear, ranks) | given(*options.LINEAR)
+    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))
+    parts = given("snes_composite_sneses").get("snes_composite_sneses", "").split(",")
+    nested += [f"sub_{index}_" for index, part in enumerate(parts) if part]
+    inner = {inner + name: value for inner in nested for name, value in passed_on.items()}
+    return inner | compat.for_this_build(defaults, ranks)
 
 
-def _refuse_depth_zero(effective: options.Options) -> None:
+def _refuse_depth_zero(effective: Options) -> None:
     for name, value in effective.items():
         if name.endswith("snes_type") and value == "anderson":
             depth = effective.get(name.removesuffix("type") + "anderson_m", "1")

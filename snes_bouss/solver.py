@@ -11,8 +11,9 @@ from snes_bouss import compat, presets, restart
 from snes_bouss import options as database
 from snes_bouss.errors import InputError
 from snes_bouss.events import staged
+from snes_bouss.model.discretization import Discretization
 from snes_bouss.model.problem import Problem
-from snes_bouss.model.system import System, build_spaces
+from snes_bouss.model.system import AUGMENTATION, System, build_spaces
 from snes_bouss.results import checkpoint
 from snes_bouss.results.convergence import Recorder
 from snes_bouss.results.files import PathLike
@@ -39,17 +40,18 @@ class Solver:
         self.requested_mesh = problem.mesh  # what checkpoints record as the user's choice
         self._options = database.prefixed(prefix, database.as_text(self.given_options))
         with staged("Bouss set-up"), ExitStack() as undo:
-            with self.options(), database.defaults(database.prefixed(prefix, presets.nonlinear_defaults(self.prefix))):
+            with self.options(), database.defaults(database.prefixed(prefix, presets.chosen(self.prefix))):
                 resolved = problem.with_resolved_mesh()
                 spaces = build_spaces(resolved, self.comm, database.Reader(prefix).text("bouss_condense"))
             undo.callback(spaces.destroy)
             with self.options():
-                size = presets.Size(spaces.mesh.dim, spaces.layout.sizes[1], self.comm.size, spaces.element)
-                defaults, self.linear_solver = presets.all_defaults(self.prefix, size)
+                defaults, self.linear_solver = presets.all_defaults(self.prefix, _size(spaces))
             self._options = defaults | self._options
             with self.options():
                 read = database.Reader(prefix)
-                self.system = System(resolved, spaces, read.number("bouss_augmentation", 1e6, least=0))
+                self.system = System(resolved, spaces, read.number("bouss_augmentation", AUGMENTATION, least=0))
+                if not self.system.augmentation:  # as with multigrid, whose smoothers fail on unresolved flow
+                    self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
                 undo.callback(self.system.destroy)
                 self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
                 self.snes = PETSc.SNES().create(self.comm)
@@ -78,6 +80,10 @@ class Solver:
         self._setup_seconds = 0.0
         with staged("Bouss results"):
             return Solution(self.system, self.x, convergence, seconds, in_force)
+
+    def evaluate(self) -> Solution:
+        """The present state as a Solution, without solving. It does not count as converged."""
+        return Solution(self.system, self.x, self._recorder.idle(self.x), {}, {})
 
     def update(self, problem: Problem) -> None:
         """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
@@ -128,6 +134,10 @@ class Solver:
 
     def __exit__(self, *_: object) -> None:
         self.destroy()
+
+
+def _size(spaces: Discretization) -> presets.Size:
+    return presets.Size(spaces.mesh.dim, spaces.layout.sizes[1], spaces.mesh.comm.size)
 
 
 def solve(

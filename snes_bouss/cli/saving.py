@@ -23,6 +23,7 @@ class Saver:
         self._due = perf_counter() + interval
         self._signal = 0
         self.notes: Any = None
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # PETSc would report a closed pipe as a crash
         for number in _SIGNALS:
             signal.signal(number, self._on_signal if path else signal.SIG_DFL)
 

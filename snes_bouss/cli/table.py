@@ -19,7 +19,12 @@ SECTIONS = {
     "Mesh": (
         Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper, cube, annulus, or a .msh, .vol or .vol.gz file"),
         Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
-        Option("bouss_mesh_grading", "G", "from Ra", "crowding of a built-in mesh at its walls; 0 is uniform"),
+        Option(
+            "bouss_mesh_grading",
+            "G",
+            "from Ra; with N given, 1.6, and 1.3 for cube",
+            "crowding of a built-in mesh at its walls; 0 is uniform",
+        ),
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
         Option("bouss_refine", "K", "0", "uniform refinements"),

@@ -37,7 +37,6 @@ class Space:
         self.owned = self.owner == comm.rank
         self._ghosts = Exchange(comm, self.owner[~self.owned])
         self._ghosted = np.flatnonzero(self.owned)[self._ghosts.send(self.index[~self.owned])]
-        self._neighbours: dict[Space, Array] = {}
 
     @property
     def nodes_per_cell(self) -> int:
@@ -75,12 +74,13 @@ class Space:
 
     def neighbours(self, other: "Space") -> Array:
         """(nodes, 2): how many nodes of `other` share a cell here with each node, and have its owner or another."""
-        if other not in self._neighbours:
+        key = "neighbours", self.element, self.nodes_per_cell, other.element, other.nodes_per_cell
+        if key not in self.mesh.memo:
             pairs = np.unique(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
             mine, theirs = np.divmod(pairs, max(other.size, 1))
             slot = 2 * mine + (self.owner[mine] != other.owner[theirs])
-            self._neighbours[other] = np.bincount(slot, minlength=2 * self.size).reshape(-1, 2)
-        return self._neighbours[other]
+            self.mesh.memo[key] = np.bincount(slot, minlength=2 * self.size).reshape(-1, 2)
+        return self.mesh.memo[key]
 
     def pieces(self, cells: Array, links: slice) -> tuple[Array, int]:
         """Number the connected pieces of the masked cells, which their nodes `links` join. Collective.

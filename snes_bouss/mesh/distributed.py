@@ -1,6 +1,6 @@
 """A mesh whose cells are spread over the ranks, with no overlap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -45,6 +45,11 @@ class DistributedMesh:
         return Entities(self.comm, ends[..., 0] * self.vertices.total + ends[..., 1])
 
     @cached_property
+    def memo(self) -> dict[Hashable, Array]:
+        """For costly arrays that several fields on this mesh would compute alike."""
+        return {}
+
+    @cached_property
     def cell_counts(self) -> Array:
         """The number of cells on each rank."""
         return np.array(self.comm.allgather(len(self.corners)))
@@ -86,12 +91,15 @@ def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMes
 
 def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
     """The numbers of the cells that DMPlex gives to this rank."""
-    cells = np.zeros((0, dim + 1)) if whole is None else whole.cells
+    cells = np.zeros((0, dim + 1), int) if whole is None else whole.cells
     points = np.zeros((0, dim)) if whole is None else whole.points
     count = comm.bcast(len(cells))
     if comm.size == 1:
         return np.arange(count)
-    plex = PETSc.DMPlex().createFromCellList(dim, cells.astype(PETSc.IntType), points, interpolate=False, comm=comm)
+    order = _by_bisection(points[cells].mean(axis=1))  # PETSc's `simple` partitioner cuts this order into equal runs
+    plex = PETSc.DMPlex().createFromCellList(
+        dim, cells[order].astype(PETSc.IntType), points, interpolate=False, comm=comm
+    )
     partitioner = plex.getPartitioner()
     if count < 8 * comm.size:  # graph partitioners fail on parts of a few cells
         partitioner.setType("simple")
@@ -101,4 +109,16 @@ def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
     origins = migration.getGraph()[2].reshape(-1, 2)[:, 1].astype(np.int64)
     migration.destroy()
     plex.destroy()
-    return np.sort(origins[origins < count])
+    request = Exchange(comm, np.zeros((origins < count).sum(), int))
+    return np.sort(request.reply(order[request.send(origins[origins < count])]))
+
+
+def _by_bisection(centres: Array) -> Array:
+    """An order in which any run of cells is compact: the mesh is halved again and again across its longest side."""
+    order = np.arange(len(centres))
+    for level in range(min(12, len(centres).bit_length() - 3)):
+        part = np.arange(len(centres)) * 2**level // len(centres)
+        starts, ordered = np.flatnonzero(np.diff(part, prepend=-1)), centres[order]
+        axis = (np.maximum.reduceat(ordered, starts) - np.minimum.reduceat(ordered, starts)).argmax(axis=1)
+        order = order[np.lexsort((ordered[np.arange(len(order)), axis[part]], part))]
+    return order

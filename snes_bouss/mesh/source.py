@@ -18,6 +18,7 @@ from snes_bouss.mesh.refine import refine
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.parallel import Comm
 
+_USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
 _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
 
 
@@ -27,7 +28,7 @@ class Mesh:
 
     The source is a built-in mesh's name, the path of a .msh, .vol or .vol.gz file, a Netgen mesh or geometry, or a
     DMPlex. `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
-    their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number when they are None. `height` is
+    their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number if `n` is None. `height` is
     that of `cavity`. `max_cells` replaces the limit that memory sets.
     """
 
@@ -97,8 +98,12 @@ class Mesh:
         shape, width = BUILT_IN[self.shape], min(1.0, self.height)
         decades = log10(max(rayleigh * (self.scale * width) ** 3, 1.0))
         n = ceil(2 * ceil(np.interp(decades, shape.decades, shape.counts) / 2 - 1e-9) / width)
-        grading = None if shape.gradings is None else round(float(np.interp(decades, shape.decades, shape.gradings)), 6)
-        return replace(self, n=self.n or n, grading=grading if self.grading is None else self.grading)
+        if self.n is not None:  # then the mesh must not depend on Ra
+            n, decades = self.n, _USUAL_DECADES[shape.dim]
+        grading = self.grading
+        if grading is None and shape.gradings is not None:
+            grading = round(float(np.interp(decades, shape.decades, shape.gradings)), 6)
+        return replace(self, n=n, grading=grading)
 
     def coarser(self) -> "Mesh | None":
         """The same domain with cells of twice the size, or None."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from snes_bouss.arrays import Array
 from snes_bouss.fem.condensation import Elimination, Extension, constant_divergence_extension, mean_free_pressure
+from snes_bouss.fem.elements import Element
 from snes_bouss.fem.geometry import Geometry
 from snes_bouss.model import forms
 from snes_bouss.model.data import CellData
@@ -80,9 +81,12 @@ class CellState:
         self.velocity = (batch.extension.extend(u) if batch.extension else u).reshape(self._count, -1, self._cells.dim)
         self._wind = forms.wind(self._cells, self.velocity)
 
+    def convection(self, element: Element, crossed: Array) -> Array:
+        return forms.convection(self._wind, self._flow_element, element, crossed)
+
     @cached_property
     def _convection(self) -> Array:
-        return forms.convection(self._wind, self._flow_element, self._flow_element, self._batch.crossed)
+        return self.convection(self._flow_element, self._batch.crossed)
 
     @cached_property
     def _flow_matrix(self) -> Array:
@@ -98,7 +102,7 @@ class CellState:
         if self._heat_element is self._flow_element:
             matrices += self._convection
         else:
-            matrices += forms.convection(self._wind, self._flow_element, self._heat_element, batch.crossed)
+            matrices += self.convection(self._heat_element, batch.crossed)
         return matrices
 
     @cached_property

@@ -19,6 +19,7 @@ from snes_bouss.model.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOC
 from snes_bouss.model.fields import Fields
 from snes_bouss.model.kernels import Batch, Blocks, CellState, Parameters
 from snes_bouss.model.onset import stirring
+from snes_bouss.model.pressure import PressureSpace
 from snes_bouss.model.problem import Problem
 from snes_bouss.model.scales import measure
 from snes_bouss.model.walls import Placement
@@ -26,6 +27,7 @@ from snes_bouss.parallel import Comm, anywhere, global_max, global_range
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
 
+AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
 _BATCH = 512  # cells
 _NO_ROLLS = 10  # a Rayleigh number below any onset
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
@@ -56,7 +58,10 @@ class System:
         self.mesh, self.comm = spaces.mesh, spaces.mesh.comm
         self._operators: dict[str, Operator] = {}
         self._index_sets: dict[str, PETSc.IS] = {}
+        self._pressure_space: PressureSpace | None = None
         self.constraints: Constraints
+        self.options: dict[str, str] = {}  # of a coarse level, in place of the finer one's linear solver
+        self.coarse_options: Callable[[Discretization], dict[str, str]] = lambda _: {}
         with logged("BoussSetUp"):
             starts = range(0, len(self.mesh.corners), _BATCH)
             self._batches = [Batch(spaces, slice(start, start + _BATCH)) for start in starts]
@@ -81,7 +86,7 @@ class System:
         for batch in self._batches:
             batch.load(data, thermal_load, robin)
         self._scale_rows()
-        self._stale = {"norm", "mass"}
+        self._stale = {"norm", "mass", "pressure"}
         self.load = 1.0  # of a coarse level, against the problem that it stands in for
         self.set_load(1.0)
 
@@ -113,6 +118,7 @@ class System:
     def attach(self, snes: PETSc.SNES) -> None:
         """Make `snes` solve this system."""
         dm = field_dm(self.comm, self.spaces.layout.sizes[0], self.fields())
+        dm.setCreateMatrix(self._new_jacobian)
         snes.setDM(dm)
         dm.destroy()
         residual, jacobian = self.spaces.layout.create_vector(), self._jacobian()
@@ -149,9 +155,18 @@ class System:
         with logged("BoussJacobian"):
             return self._linearize(self._jacobian(), x, CellState.jacobian)
 
-    def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, __: PETSc.Mat) -> None:
-        if self.jacobian(x)[0] != operator:  # matrix-free: assembling it moves its base point
+    def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, preconditioner: PETSc.Mat) -> None:
+        exact, perturbed = self.jacobian(x)
+        if preconditioner not in (exact, perturbed):  # the parts of SNESCOMPOSITE have their own, from the DM
+            perturbed.copy(preconditioner, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        if operator not in (exact, preconditioner):  # matrix-free: assembling it moves its base point
             operator.assemble()
+
+    def _new_jacobian(self, _: PETSc.DM) -> PETSc.Mat:
+        x = self.rest()
+        matrix = self.jacobian(x)[1].duplicate(copy=True)
+        x.destroy()
+        return matrix
 
     def _jacobian(self) -> Operator:
         return self._operator("jacobian", _FLOW + _HEAT + _COUPLING)
@@ -165,7 +180,8 @@ class System:
 
     def _linearize(self, operator: Operator, x: PETSc.Vec, blocks: Callable[[CellState], Blocks]) -> protocol.Pair:
         with np.errstate(all="ignore"):
-            states = self.cell_states(self.spaces.halo.read(x))
+            self._linearized_at, self._shift = self.spaces.halo.read(x), 0.0
+            states = self.cell_states(self._linearized_at)
             operator.assemble(((batch, blocks(state)) for batch, state in states), self.rows)
         if operator.preconditioner is not operator.matrix:
             gamma = self.augmentation * (self._parameters.nu + self.scales.speed * self.scales.length)
@@ -212,6 +228,17 @@ class System:
 
         return self._constant_matrix("mass", form, self.rows)
 
+    def set_shift(self, shift: float) -> None:
+        self._shift = shift
+
+    def pressure_operators(self) -> protocol.PressureOperators:
+        if self._pressure_space is None or "pressure" in self._stale:
+            if self._pressure_space:
+                self._pressure_space.destroy()
+            self._pressure_space = PressureSpace(self.spaces, self._batches, self.rows, ~self.placement.solid)
+            self._stale.discard("pressure")
+        return self._pressure_space.operators(self.cell_states(self._linearized_at), self._parameters.nu, self._shift)
+
     def time_scale(self) -> float:
         return self.scales.length / self.scales.speed
 
@@ -249,11 +276,13 @@ class System:
             return None
         problem, dim = replace(self.problem, mesh=mesh), self.mesh.dim
         spaces = build_spaces(problem, self.comm, self.spaces.condense)
+        own_options = self.coarse_options(spaces)
         try:
-            level = System(problem, spaces, self.augmentation)
+            level = System(problem, spaces, AUGMENTATION if own_options else self.augmentation)
         except InputError:  # such as wall velocities that it is too coarse to balance
             spaces.destroy()
             return None
+        level.options, level.coarse_options = own_options, self.coarse_options
         cells_across = (level.mesh.cell_counts.sum() / factorial(dim)) ** (1 / dim)
         resolved = (_CELL_PECLET * cells_across / max(self.scales.peclet, self.scales.reynolds)) ** 2
         level.load = min(1.0, resolved / self.load) * self.load
@@ -291,5 +320,10 @@ class System:
         return Fields.collect(self.spaces, states, self.scales.reference)
 
     def destroy(self) -> None:
-        for part in (*self._operators.values(), *self._index_sets.values(), self.spaces):
+        for part in (
+            *self._operators.values(),
+            *self._index_sets.values(),
+            *filter(None, [self._pressure_space]),
+            self.spaces,
+        ):
             part.destroy()

@@ -5,12 +5,12 @@ from math import isclose
 
 from petsc4py import PETSc
 
-from snes_bouss import compat
+from snes_bouss import compat, options
 from snes_bouss.errors import Interrupted
 from snes_bouss.results import diagnosis
 from snes_bouss.solvers.anderson import Anderson, Step
 from snes_bouss.solvers.base import PythonSNES, Reason, linear_iterations, python_context
-from snes_bouss.solvers.linear import widen_workspace
+from snes_bouss.solvers.linear import Workspace
 
 _SLACK = 1e4  # how far the scaled residual may exceed a tolerance that was met in another norm
 
@@ -32,7 +32,7 @@ class Recorder:
     """Runs a SNES and judges the outcome."""
 
     def __init__(self, snes: PETSc.SNES) -> None:
-        self._snes = snes
+        self._snes, self._workspace = snes, Workspace()
         self._history: list[float] = []
         history = self._history  # a monitor that held `self` would keep the SNES from being freed
         snes.setMonitor(lambda _, __, norm: history.append(norm))
@@ -42,9 +42,11 @@ class Recorder:
         self._history.clear()
         before = _total_iterations(snes.getNPC()) if snes.hasNPC() else 0
         try:
-            snes.solve(None, x)
-            while snes.getConvergedReason() < 0 and _widen_native(snes):
-                snes.solve(None, x)
+            while True:
+                with options.overrides(self._workspace.options):
+                    snes.solve(None, x)
+                if snes.getConvergedReason() > 0 or not _widen_native(snes, self._workspace):
+                    break
         except Interrupted as stop:
             interruption = str(stop)
         reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
@@ -60,6 +62,10 @@ class Recorder:
             context.steps if isinstance(context, Anderson) else [],
             context.evaluations if isinstance(context, Anderson) else None,
         )
+
+    def idle(self, x: PETSc.Vec) -> Convergence:
+        """For a state that no solve made."""
+        return Convergence(False, "ITERATING", 0, 0, [], _residual_norm(self._snes, x), "", [], None)
 
     def _is_borne_out(self, reason: int, residual: float) -> bool:
         """A small step, a step count or a small preconditioned norm is no proof: the residual must be small too."""
@@ -78,10 +84,10 @@ def _residual_norm(snes: PETSc.SNES, x: PETSc.Vec) -> float:
     return norm
 
 
-def _widen_native(snes: PETSc.SNES) -> bool:
+def _widen_native(snes: PETSc.SNES, workspace: Workspace) -> bool:
     """The plugin's types retry a linear solve themselves; PETSc's must be run again."""
     native = not isinstance(python_context(snes), PythonSNES)
-    return (native and widen_workspace(snes.getKSP())) or (snes.hasNPC() and _widen_native(snes.getNPC()))
+    return (native and workspace.widen(snes.getKSP())) or (snes.hasNPC() and _widen_native(snes.getNPC(), workspace))
 
 
 def _total_iterations(snes: PETSc.SNES) -> int:

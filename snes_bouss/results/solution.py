@@ -115,6 +115,8 @@ def _sample(mesh: DistributedMesh, points: Any, evaluate: Callable[[Array, Array
     if not mesh.comm.allreduce(len(points)):
         return points, np.zeros((0, mesh.dim + 2))
     values, depth = Locator(mesh, _ON_WALL).sample(points, evaluate)
+    low, high = np.array([global_range(mesh.comm, mesh.corners[..., axis]) for axis in range(mesh.dim)]).T
+    depth[(np.abs(points - (low + high) / 2) > (0.5 + 1e-6) * (high - low)).any(axis=1)] = -np.inf
     if outside := mesh.comm.allreduce(points[depth < -_ON_WALL][:1].tolist()):
         raise InputError(f"The probe at {outside[0]} is outside the mesh. Move it inside.")
     return points, values

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_bouss import compat, options
 from snes_bouss.events import logged
-from snes_bouss.solvers.linear import describe_failure, widen_workspace
+from snes_bouss.solvers.linear import Workspace, describe_failure
 
 Reason = PETSc.SNES.ConvergedReason
 Schedule = PETSc.SNES.NormSchedule
@@ -21,7 +21,7 @@ class PythonSNES:
         self.linear_failure = ""  # why the last linear solve failed, if it did
         self._owned: list[Any] = []
         self._defaults: options.Options = {}  # for nested solvers, which read some options as late as their first solve
-        self._built = False
+        self._built, self._workspace = False, Workspace()
 
     def configure(self, read: options.Reader) -> None:
         """Read this type's options."""
@@ -54,9 +54,11 @@ class PythonSNES:
 
     def solve_linear(self, ksp: PETSc.KSP, b: PETSc.Vec, y: PETSc.Vec) -> bool:
         """Whether the solve succeeded."""
-        ksp.solve(b, y)
-        while widen_workspace(ksp):
-            ksp.solve(b, y)
+        while True:
+            with options.overrides(self._workspace.options):
+                ksp.solve(b, y)
+            if not self._workspace.widen(ksp):
+                break
         self.linear_iterations += ksp.getIterationNumber()
         self.linear_failure = describe_failure(ksp)
         return not self.linear_failure
@@ -75,7 +77,7 @@ class PythonSNES:
             self.build(snes, x)
             self._built = True
         with logged("Bouss" + type(self).__name__[:11]), options.defaults(self._defaults):
-            snes.setConvergedReason(self.iterate(snes, x))
+            compat.set_reason(snes, self.iterate(snes, x))
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
         if viewer.getType() != PETSc.Viewer.Type.ASCII:
@@ -111,7 +113,7 @@ def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float
         reason = Reason.DIVERGED_DTOL
     if not reason and step >= snes.getTolerances()[3]:
         reason = Reason.DIVERGED_MAX_IT
-    snes.setConvergedReason(reason)
+    compat.set_reason(snes, reason)
     snes.monitor(step, norm)
     if not reason and (update := snes.getUpdate()):
         function, args, keywords = update

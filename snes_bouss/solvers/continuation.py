@@ -28,7 +28,8 @@ _COARSE = {
     "snes_max_it": "200",
     "snes_divergence_tolerance": "1e30",
 }
-_PASSED_DOWN = (*options.LINEAR, "picard_", "stage_", "snes_continuation_")
+_LINEAR = (*options.LINEAR, "picard_")
+_PASSED_DOWN = (*_LINEAR, "stage_", "snes_continuation_")
 _PRINTING = re.compile("view|ksp_monitor|converged_reason")
 _LEAST_LOAD = 1e-8
 _HASTY_RATIO, _LEAST_RATIO = 1.25, 1.02  # below the first, stages get all their steps; below the second, give up
@@ -180,6 +181,10 @@ class Continuation(PythonSNES):
         prefix = (snes.getOptionsPrefix() or "") + "coarse_"
         mine = options.inherited(snes.getOptionsPrefix(), _PASSED_DOWN)
         passed = {name: value for name, value in mine.items() if not _PRINTING.search(name)}
+        if level.options:
+            passed = {name: value for name, value in passed.items() if not name.startswith(_LINEAR)} | dict(
+                level.options
+            )
         coarse, state = PETSc.SNES().create(snes.getComm()), level.rest()
         try:
             coarse.setOptionsPrefix(prefix)

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from snes_bouss.arrays import Array
 from snes_bouss.parallel import Comm
+from snes_bouss.solvers import protocol
 
 _Part = tuple[Array, int]  # positions in this rank's array, and their block size
 
@@ -43,17 +44,17 @@ def _shell(comm: Comm, parts: Mapping[str, _Part]) -> PETSc.DM:
     names, size = list(parts), sum(len(positions) for positions, _ in parts.values())
     start = comm.scan(size) - size
 
-    def group(_: PETSc.DM | None, numbers: Sequence[int]) -> tuple[PETSc.IS, PETSc.DM]:
+    def group(dm: PETSc.DM, numbers: Sequence[int]) -> tuple[PETSc.IS, PETSc.DM]:
         chosen = {names[number]: parts[names[number]] for number in numbers}
         positions = np.concatenate([positions for positions, _ in chosen.values()])
         indices = PETSc.IS().createGeneral((start + positions).astype(PETSc.IntType), comm=comm)
         if len(numbers) == 1:
             indices.setBlockSize(parts[names[numbers[0]]][1])
-        return indices, _shell(comm, _packed(chosen))
+        return indices, protocol.share(dm, _shell(comm, _packed(chosen)))
 
-    def split(_: PETSc.DM) -> tuple[list[str], list[PETSc.IS], list[PETSc.DM]]:
-        groups = [group(None, [number]) for number in range(len(names))]
-        return list(names), [indices for indices, _ in groups], [dm for _, dm in groups]
+    def split(dm: PETSc.DM) -> tuple[list[str], list[PETSc.IS], list[PETSc.DM]]:
+        groups = [group(dm, [number]) for number in range(len(names))]
+        return list(names), [indices for indices, _ in groups], [part for _, part in groups]
 
     dm = PETSc.DMShell().create(comm)
     dm.setCreateFieldDecomposition(split)

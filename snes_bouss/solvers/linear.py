@@ -25,24 +25,30 @@ def _mumps_errors(pc: PETSc.PC) -> Iterator[tuple[PETSc.PC, int]]:
         yield pc, code
 
 
-def widen_workspace(ksp: PETSc.KSP) -> bool:
-    """Factor again, with more room, what MUMPS had too little room for. Returns whether there was any such thing."""
-    widened = False
-    for pc, code in list(_mumps_errors(ksp.getPC())) if ksp.getConvergedReason() < 0 else []:
-        room = pc.getFactorMatrix().getMumpsIcntl(14)
-        if code in _WORKSPACE_ERRORS and room < _MOST_WORKSPACE:
-            matrices, wider = (
-                pc.getOperators(),
-                {"mat_mumps_icntl_14": str(max(50, 2 * room)), "mat_mumps_icntl_23": "0"},
-            )
-            pc.reset()
-            pc.setOperators(*matrices)
-            with options.overrides(options.prefixed(pc.getOptionsPrefix(), wider)):
-                pc.setUp()
-            widened = True
-    if widened:
-        compat.clear_failure(ksp.getPC())
-    return widened
+class Workspace:
+    """Gives MUMPS more room where it ran out. `options` must be in force in later solves, which may analyse anew."""
+
+    def __init__(self) -> None:
+        self.options: options.Options = {}
+
+    def widen(self, ksp: PETSc.KSP) -> bool:
+        """Returns whether the last solve failed for lack of room, and is worth another try."""
+        widened = False
+        for pc, code in list(_mumps_errors(ksp.getPC())) if ksp.getConvergedReason() < 0 else []:
+            prefix, matrices = pc.getOptionsPrefix() or "", pc.getOperators()
+            room = max(pc.getFactorMatrix().getMumpsIcntl(14), int(self.options.get(prefix + "mat_mumps_icntl_14", 0)))
+            if code in _WORKSPACE_ERRORS and room < _MOST_WORKSPACE:
+                self.options |= {
+                    prefix + "mat_mumps_icntl_14": str(max(50, 2 * room)),
+                    prefix + "mat_mumps_icntl_23": "0",
+                }
+                pc.reset()
+                pc.setOperators(*matrices)
+                widened = True
+        if widened:
+            ksp.getOperators()[1].assemble()  # only a new set-up makes a preconditioner forget its failure
+            ksp.setOperators(*ksp.getOperators())
+        return widened
 
 
 def describe_failure(ksp: PETSc.KSP) -> str:

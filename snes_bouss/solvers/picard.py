@@ -32,7 +32,9 @@ class HalfStep:
         suffix = f"picard_{name}_"
         given = options.inherited((protocol.outermost_prefix(snes) or "") + suffix)
         ksp = PETSc.KSP().create(comm)
-        ksp.getPC().setDM(owner.own(packed_dm(comm, {field: fields[field] for field in names})))
+        ksp.getPC().setDM(
+            owner.own(protocol.share(snes.getDM(), packed_dm(comm, {field: fields[field] for field in names})))
+        )
         direct = (given | options.under((snes.getOptionsPrefix() or "") + suffix)).get("pc_type", "lu") == "lu"
         self.ksp = owner.nest(snes, ksp, suffix, compat.for_this_build(_DIRECT if direct else {}, comm.size) | given)
         with options.defaults(options.prefixed(ksp.getOptionsPrefix(), given)):

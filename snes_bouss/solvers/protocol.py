@@ -1,6 +1,7 @@
 """What the solvers ask of a problem. Each asks only for what it needs."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from petsc4py import PETSc
@@ -10,6 +11,16 @@ from snes_bouss.errors import InputError
 
 Pair = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
 _KEY = "snes_bouss.callbacks"
+
+
+@dataclass(frozen=True)
+class PressureOperators:
+    """On the pressure space: mass, Laplacian, and convection plus the pseudo-time shift times the mass."""
+
+    mass: PETSc.Mat
+    laplacian: PETSc.Mat
+    transport: PETSc.Mat
+    viscosity: float
 
 
 class Callbacks(Protocol):
@@ -33,6 +44,12 @@ class Callbacks(Protocol):
     def mass_matrix(self) -> PETSc.Mat:
         """M in M dx/dt + F(x) = 0: zero in constrained rows, and within the Jacobian's sparsity."""
 
+    def set_shift(self, shift: float) -> None:
+        """Hear that `shift` times the mass matrix was added to the latest Jacobian."""
+
+    def pressure_operators(self) -> PressureOperators:
+        """At the state of the latest Jacobian or Oseen operator."""
+
     def time_scale(self) -> float:
         """A time in which the state can change by its own size."""
 
@@ -53,6 +70,8 @@ class Callbacks(Protocol):
 
 
 class Level(Protocol):
+    options: Mapping[str, str]  # for its linear solvers; if empty, it takes those of the finer level
+
     def attach(self, snes: PETSc.SNES) -> None:
         """Give `snes` this level's function, Jacobian and callbacks."""
 
@@ -72,8 +91,18 @@ def outermost_prefix(snes: PETSc.SNES) -> str | None:
     return (snes.getDM().getAttr(_KEY) or (None, None))[1]
 
 
+def share(source: PETSc.DM, target: PETSc.DM) -> PETSc.DM:
+    """Offer the callbacks of one DM on another, and return that."""
+    target.setAttr(_KEY, source.getAttr(_KEY))
+    return target
+
+
+def of_dm(dm: PETSc.DM, name: str) -> Callable[..., Any] | None:
+    return getattr((dm.getAttr(_KEY) or (None, None))[0], name, None) if dm else None
+
+
 def optional(snes: PETSc.SNES, name: str) -> Callable[..., Any] | None:
-    return getattr((snes.getDM().getAttr(_KEY) or (None, None))[0], name, None)
+    return of_dm(snes.getDM(), name)
 
 
 def required(snes: PETSc.SNES, name: str) -> Callable[..., Any]:

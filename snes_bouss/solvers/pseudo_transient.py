@@ -1,6 +1,6 @@
 """Pseudo-transient continuation: implicit Euler steps that grow until they are Newton's."""
 
-from math import inf, isfinite
+from math import inf, isclose, isfinite
 
 from petsc4py import PETSc
 
@@ -50,13 +50,15 @@ class PseudoTransient(PythonSNES):
             if not self._conduction.settle(snes, x):
                 return Reason.DIVERGED_LINEAR_SOLVE
             norm = residual(snes, x).norm()
-        fresh, rejected = True, 0
+        fresh, rejected, size = True, 0, inf
         while not reason:
             if fresh:
                 self._linearize(snes, x)
             solved = self.solve_linear(snes.getKSP(), f, self._step)
-            size, trial_norm = self._try(snes, x) if solved else (inf, inf)
-            good = size <= 2 * self.target and isfinite(trial_norm) and (fresh or trial_norm < norm)
+            # A step that a shorter dt does not shrink is a jump that the walls force, as at an inlet, and is taken.
+            forced = size if rejected and not step and self.dt < self.first_dt else None
+            size, trial_norm = self._try(snes, x, forced) if solved else (inf, inf)
+            good = isfinite(trial_norm) and (fresh or trial_norm < norm)
             self._print(snes, size, good, fresh)
             if not good:
                 rejected += 1
@@ -81,13 +83,17 @@ class PseudoTransient(PythonSNES):
             shift = 1 / (self.dt * (time_scale() if time_scale else 1.0))
             for matrix in [operator] + [preconditioner] * (preconditioner != operator):
                 matrix.axpy(shift, self._mass(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            if set_shift := protocol.optional(snes, "set_shift"):
+                set_shift(shift)
 
-    def _try(self, snes: PETSc.SNES, x: PETSc.Vec) -> tuple[float, float]:
-        """The size of the step, and the norm of the residual after it."""
+    def _try(self, snes: PETSc.SNES, x: PETSc.Vec, forced: float | None) -> tuple[float, float]:
+        """The size of the step, and the norm of the residual after it: infinite if the step is too large."""
         step_size = protocol.optional(snes, "step_size")
         largest = PETSc.NormType.INFINITY
         size = step_size(x, self._step) if step_size else self._step.norm(largest) / max(1.0, x.norm(largest))
-        if not size <= 2 * self.target:
+        if not (
+            size <= 2 * self.target or (forced is not None and isfinite(size) and isclose(size, forced, rel_tol=0.2))
+        ):
             return size, inf
         self._trial.waxpy(-1.0, self._step, x)
         snes.computeFunction(self._trial, self._trial_residual)

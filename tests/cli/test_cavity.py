@@ -63,3 +63,32 @@ def test_help_lists_our_options_before_petscs(command):
 def test_defaults_leave_no_unused_option(command):
     run = command(f"{SMALL} -bouss_solver anderson_picard -options_left", PETSC_OPTIONS="-snes_converged_reason")
     assert "There are no unused options" in run.out and "Nonlinear solve converged" in run.out
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_two_stage_anderson_on_the_papers_mesh(command, ranks):
+    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver paper_picard -snes_anderson_monitor", ranks=ranks)
+    first = [1.975123, 1.945477, 0.9468377, 0.5375956, 0.3449536, 0.2950476]
+    assert run.summary["history"][:6] == pytest.approx(first, rel=1e-5)
+    assert run.code == 0 and run.summary["evaluations"] == pytest.approx(36, rel=0.1)
+    assert set(run.summary["steps"][0]) == {"residual", "depth", "beta", "xi", "sigma"}
+    assert run.out.count("Anderson step") == run.summary["iterations"]
+
+
+def test_sweep(command):
+    run = command("-bouss_sweep 1e3,1e5,1e4 -bouss_quiet")
+    assert run.code == 0 and [row["ra"] for row in run.summary["sweep"]] == [1e3, 1e5, 1e4]
+    assert [row["nusselt"] for row in run.summary["sweep"]] == pytest.approx([1.1178, 4.52164, 2.24475], rel=5e-4)
+    assert "4.5215" in run.out
+
+
+def test_accuracy(command):
+    run = command("-bouss_ra 1e5 -bouss_accuracy 1e-4")
+    error, estimate = abs(run.summary["heat_flow"]["right"] - 4.521636), run.summary["heat_flow_error"]["right"]
+    assert run.code == 0 and error / 3 < estimate < min(3 * error, 4.52e-4) and "observed order" in run.out
+
+
+def test_accuracy_beyond_the_size_limit_is_not_success(command):
+    run = command("-bouss_ra 1e5 -bouss_accuracy 1e-9 -bouss_max_cells 3000")
+    assert run.code == 1 and "limit" in run.out and not run.summary["accuracy"]["met"]
+    assert run.summary["heat_flow"]["right"] == pytest.approx(4.52164, rel=1e-4)

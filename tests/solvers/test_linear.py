@@ -1,0 +1,72 @@
+import pytest
+
+from snes_bouss import Mesh, Problem, Region, Solver, Wall, compat, solve
+from tests.meshes import square
+
+pytestmark = pytest.mark.parallel
+needs_mumps = pytest.mark.skipif(not compat.has_package("mumps"), reason="this PETSc has no MUMPS")
+SMALL = Problem(Mesh(n=8), ra=1e4)
+
+
+@pytest.mark.parametrize(
+    "methods", ["auto,multigrid", "anderson_picard,multigrid", "newton,fieldsplit", "paper_picard"]
+)
+@pytest.mark.parametrize(
+    "mesh, element",
+    [(Mesh(n=4), element) for element in ("scott-vogelius", "taylor-hood", "mini")]
+    + [(Mesh("cube", n=2), element) for element in ("taylor-hood", "mini")],
+)
+def test_every_solver_with_every_element(mesh, element, methods):
+    problem = Problem(mesh, ra=2e3, element=element)
+    solution = solve(problem, {"bouss_solver": methods})
+    assert solution.converged and solution.nusselt == pytest.approx(solve(problem).nusselt, rel=1e-7)
+
+
+def test_multigrid_with_a_solid_an_opening_and_slip():
+    walls = {"left": Wall(temperature=0, velocity=(5, 0)), "right": Wall(open=True), "top": Wall(slip=True)}
+    problem = Problem(
+        square(6), ra=1e3, walls=walls, regions={"block": Region(solid=True, heat_source=9)}, element="taylor-hood"
+    )
+    solution = solve(problem, {"bouss_solver": "multigrid"})
+    assert solution.converged and solution.heat_flow["left"] == pytest.approx(
+        solve(problem).heat_flow["left"], rel=1e-7
+    )
+
+
+def test_auto_picks_by_size_and_dimension():
+    for mesh, name in ((Mesh(n=64), "direct"), (Mesh("cube", n=3), "direct"), (Mesh("cube", n=10), "multigrid")):
+        with Solver(Problem(mesh)) as solver:
+            assert solver.linear_solver.startswith(name)
+
+
+def test_a_rank_with_no_cells_changes_nothing(comm):
+    from mpi4py import MPI
+
+    problem = Problem(Mesh(n=1), ra=1e3, walls={"left": Wall(temperature=1), "top": Wall(robin=(2, 0))})
+    assert solve(problem).heat_flow == pytest.approx(solve(problem, comm=MPI.COMM_SELF).heat_flow, abs=1e-9)
+
+
+@needs_mumps
+@pytest.mark.parametrize("methods", ["auto", "newton", "anderson_newton", "anderson_picard", "newton,fieldsplit"])
+def test_mumps_gets_more_workspace(methods):
+    starved = {f"{prefix}mat_mumps_icntl_14": -95 for prefix in ("", "fieldsplit_1_")}
+    with Solver(SMALL, starved | {"bouss_solver": methods}) as solver:
+        solution = solver.solve()
+        if methods == "newton":
+            assert solver.snes.getKSP().getPC().getFactorMatrix().getMumpsIcntl(14) > 0
+    assert solution.converged and solution.nusselt == pytest.approx(solve(SMALL).nusselt, rel=1e-8)
+
+
+@pytest.mark.parametrize("method", ["auto", "newton", "anderson_picard"])
+def test_singular_matrix_is_named(method):
+    """With no pressure diagonal and no pivoting, LU meets a zero pivot."""
+    options = {"bouss_augmentation": 0, "snes_continuation_coarse": False, "bouss_condense": "none"}
+    options |= {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_mat_solver_type": "petsc"}
+    convergence = solve(SMALL, options | {"bouss_solver": method}).convergence
+    assert not convergence.converged and "singular" in convergence.explanation and "Ra" not in convergence.explanation
+
+
+def test_failed_inner_solve_is_named():
+    convergence = solve(SMALL, {"bouss_solver": "multigrid", "ksp_max_it": 1}).convergence
+    assert convergence.reason == "DIVERGED_LINEAR_SOLVE" and "DIVERGED_" in convergence.explanation
+    assert "Ra " not in convergence.explanation

@@ -1,0 +1,96 @@
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from math import log2, sqrt
+
+import pytest
+
+from tests.command import ROOT
+
+ANDERSON = ["-snes_type", "python", "-snes_python_type", "snes_bouss.Anderson", "-snes_anderson_m", "3"]
+MEAN_OF_H = 2 * (1 - sqrt(1 - 0.9)) / 0.9  # exact, for the discrete equation too
+needs_netgen = pytest.mark.skipif(not find_spec("netgen"), reason="no netgen")
+
+
+def numbers(outcome):
+    assert outcome.code == 0, outcome.out + outcome.err
+    return [float(value) for value in re.findall(r": (\S+)$", outcome.out, re.MULTILINE)]
+
+
+def example(command, name, *words, **keywords):
+    return numbers(command.python(ROOT / f"examples/{name}.py", *words, **keywords))
+
+
+def test_double_glazing(command):
+    """Against ElSherbiny's correlation for a vertical gap, 0.242 (Ra / aspect)^0.272, with Ra = 14,600."""
+    nusselt, conductance = example(command, "double_glazing")
+    assert nusselt == pytest.approx(0.242 * (14_600 / 20) ** 0.272, rel=0.1)
+    assert conductance == pytest.approx(nusselt * 0.02508 / 0.02, rel=1e-3)
+
+
+@needs_netgen
+def test_heated_chip(command):
+    temperature, sides, lid = example(command, "heated_chip", "chip.png")
+    assert sides + lid == pytest.approx(3, abs=2e-6) and 40 < temperature < 55
+    assert (command.folder / "chip.png").stat().st_size > 10_000
+
+
+@needs_netgen
+def test_annulus(command):
+    assert example(command, "annulus", ranks=2) == pytest.approx([1.9783], rel=3e-3)
+
+
+@needs_netgen
+def test_ventilated_room(command):
+    floor, carried, conducted = example(command, "ventilated_room")
+    assert floor == pytest.approx(6) and carried + conducted == pytest.approx(6, abs=2e-6) and carried > 5.5
+
+
+def test_cube(command):
+    assert example(command, "cube", ranks=2) == pytest.approx([2.0542], rel=3e-3)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_plain_petsc4py(command, ranks):
+    assert "import snes_bouss" not in (ROOT / "examples/embedding/plain_petsc4py.py").read_text()
+    steps, mean = example(command, "embedding/plain_petsc4py", *ANDERSON, ranks=ranks)
+    assert steps < 12 and mean == pytest.approx(MEAN_OF_H, abs=1e-7)
+
+
+def test_c_program(command):
+    import petsc4py
+
+    if "petscdir" in petsc4py.__file__ and shutil.which("pkg-config"):
+        flags = subprocess.run(["pkg-config", "--cflags", "--libs", "PETSc"], capture_output=True, text=True).stdout
+    else:
+        folder = petsc4py.get_config()["PETSC_DIR"]
+        flags = f"-I{folder}/include -L{folder}/lib -Wl,-rpath,{folder}/lib -lpetsc" * bool(find_spec("petsc"))
+    if not flags or not shutil.which("mpicc"):
+        pytest.skip("no headers for this PETSc; ci/setup-c installs Debian's")
+    built = command.execute(["mpicc", ROOT / "examples/embedding/h_equation.c", *shlex.split(flags), "-o", "host"])
+    assert built.code == 0, built.err
+    run = command.execute(["./host", "-python", sys.executable, *ANDERSON], ranks=2, PYTHONPATH=":".join(sys.path))
+    assert numbers(run)[1] == pytest.approx(MEAN_OF_H, abs=1e-7)
+
+
+@pytest.mark.skipif(not find_spec("dolfinx"), reason="no DOLFINx; ci/test-mpich has it")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_dolfinx_host(command, ranks):
+    _, native, _, ours = example(command, "embedding/dolfinx_host", ranks=ranks)
+    assert ours == pytest.approx(native, abs=1e-6) and ours == pytest.approx(2.24475, rel=1e-3)
+
+
+def test_time_stepping_is_second_order_and_settles(command):
+    a, b, c = (
+        example(command, "embedding/warming_cavity", "-ts_max_time", 0.08, "-ts_dt", 0.002 / k)[0] for k in (1, 2, 4)
+    )
+    assert log2((a - b) / (b - c)) == pytest.approx(2, abs=0.2)
+    _, final, steady = example(command, "embedding/warming_cavity", ranks=2)
+    assert final == pytest.approx(steady, abs=1e-6) and steady == pytest.approx(2.24475, rel=3e-3)
+
+
+def test_ensemble(command):
+    assert example(command, "embedding/ensemble", ranks=3) == pytest.approx([1.1178, 2.24475, 4.52164], rel=5e-4)
