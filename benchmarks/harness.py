@@ -94,7 +94,3 @@ def alternate(runs: Mapping[str, Callable[[], Measurement]], repeats: int) -> di
 
 def median_seconds(measurements: list[Measurement]) -> float:
     return median(measurement.seconds for measurement in measurements)
-
-
-def table(header: list[str], rows: list[list[Any]]) -> str:
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]) + "\n"

@@ -16,8 +16,12 @@ Options = dict[str, str]
 def under(prefix: str | None) -> Options:
     """The options with this prefix, without it. PETSc ignores letter case, so names come in lower case."""
     prefix = (prefix or "").lower()
-    names = ((name.lower(), value or "") for name, value in PETSc.Options().getAll().items())
-    return {name.removeprefix(prefix): value for name, value in names if name.startswith(prefix)}
+    listed = {name.lower(): value or "" for name, value in PETSc.Options().getAll().items()}
+    options = {name.removeprefix(prefix): value for name, value in listed.items() if name.startswith(prefix)}
+    for name in options:
+        if name.startswith("bouss_"):  # getAll cuts a value at its first space, and getString after 1,024 letters
+            options[name] = max(options[name], PETSc.Options(prefix).getString(name, ""), key=len)
+    return options
 
 
 def prefixed(prefix: str | None, options: Mapping[str, str]) -> Options:
@@ -83,6 +87,8 @@ class Reader:
         if not self._database.hasName(name):
             return None
         value = self._database.getString(name, "")
+        if len(value) >= 1000:  # it may have been cut
+            value = max(value, under(self._prefix).get(name, ""), key=len)
         if not value:
             raise InputError(f"-{self._prefix}{name} needs a value.")
         return value

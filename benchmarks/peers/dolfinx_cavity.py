@@ -77,7 +77,7 @@ problem.solver.setMonitor(stamp)
 state.sub(2).interpolate(lambda x: x[0])
 for share in case["shares"]:
     ri.value = float(case["ri"]) * share
-    problem.solver.setTolerances(rtol=1e-8 if share == 1 else 1e-2, atol=0)
+    problem.solver.setTolerances(rtol=1e-8 if share == 1 else 1e-1, atol=0)
     problem.solve()
     if problem.solver.getConvergedReason() < 0:
         sys.exit(f"DOLFINx did not converge: reason {problem.solver.getConvergedReason()}")

@@ -1,10 +1,11 @@
-"""The side-heated square in NGSolve: Newton with UMFPACK, and continuation by decades with a loose tolerance on the way.
+"""The side-heated square in NGSolve: Newton with UMFPACK, and continuation by decades, loosely on the way.
 
 Usage: python ngsolve_cavity.py CASE.npz
 """
 
 import json
 import sys
+from typing import Any
 
 import ngsolve as ng
 import numpy as np
@@ -27,28 +28,46 @@ pressures = (ng.L2 if case["discontinuous"] else ng.H1)(mesh, order=1)
 space = ng.VectorH1(mesh, order=2, dirichlet=".*") * pressures * ng.H1(mesh, order=2, dirichlet="left|right")
 (u, p, t), (v, q, s) = space.TnT()
 nu, kappa, ri = float(case["nu"]), float(case["kappa"]), ng.Parameter(0.0)
-momentum = ((ng.Grad(u) * u) * v - (ng.Grad(v) * u) * u) / 2 + nu * ng.InnerProduct(ng.Grad(u), ng.Grad(v))
-momentum += -p * ng.div(v) - ri * (t - 0.5) * v[1]
-energy = (u * ng.grad(t) * s - u * ng.grad(s) * (t - 0.5)) / 2 + kappa * ng.grad(t) * ng.grad(s)
-form = ng.BilinearForm(space)
-form += (momentum - q * ng.div(u) + energy).Compile() * ng.dx(bonus_intorder=1)
+state = ng.GridFunction(space)
+wind, heat = state.components[0], state.components[2]
 
-state, free = ng.GridFunction(space), ng.BitArray(space.FreeDofs())
+
+def skew(w: ng.CoefficientFunction, value: ng.CoefficientFunction, slope: ng.CoefficientFunction, test: Any) -> Any:
+    return ((slope * w) * test - (ng.grad(test) * w) * value) / 2
+
+
+def linear(u: Any, p: Any, t: Any, theta: Any) -> Any:
+    viscous = nu * ng.InnerProduct(ng.grad(u), ng.grad(v)) - p * ng.div(v) - q * ng.div(u)
+    return viscous - ri * theta * v[1] + kappa * ng.grad(t) * ng.grad(s)
+
+
+# The Jacobian is written out: it assembles faster than AssembleLinearization.
+equations = (
+    linear(*state.components, heat - 0.5)
+    + skew(wind, wind, ng.grad(wind), v)
+    + skew(wind, heat - 0.5, ng.grad(heat), s)
+)
+derivative = linear(u, p, t, t) + skew(wind, u, ng.grad(u), v) + skew(u, wind, ng.grad(wind), v)
+derivative += skew(wind, t, ng.grad(t), s) + skew(u, heat - 0.5, ng.grad(heat), s)
+dx = ng.dx(intrules={ng.TRIG: ng.IntegrationRule(ng.TRIG, 5)})
+function, form = ng.LinearForm(equations.Compile() * dx).Assemble(), ng.BilinearForm(derivative.Compile() * dx)
+
+free = ng.BitArray(space.FreeDofs())
 free[space.Range(1).start] = False  # one pressure is pinned
 state.components[2].Set(ng.x)
-residual, mask, inverse, steps = state.vec.CreateVector(), ng.Projector(free, True), None, 0
+residual, mask, inverse, steps = function.vec, ng.Projector(free, True), None, 0
 
 
 def norm() -> float:
-    form.Apply(state.vec, residual)
+    function.Assemble()
     return (mask * residual).Evaluate().Norm()
 
 
 for share in case["shares"]:
     ri.Set(float(case["ri"]) * share)
-    target = norm() * (1e-8 if share == 1 else 1e-2)
+    target = norm() * (1e-8 if share == 1 else 1e-1)
     while True:
-        form.AssembleLinearization(state.vec)
+        form.Assemble()
         if inverse is None:
             inverse = form.mat.Inverse(free, inverse="umfpack")
         else:

@@ -30,7 +30,7 @@ def residual(_: PETSc.TS, time: float, x: PETSc.Vec, rate: PETSc.Vec, f: PETSc.V
 
 
 class Callbacks:
-    """The steady operators plus BDF2's 1.5 M / dt. They act on corrections, so the first step's other factor is harmless."""
+    """The steady operators plus BDF2's 1.5 M / dt. They act on corrections, so need not be exact at the start."""
 
     fields, norm_matrix = system.fields, system.norm_matrix
     flow = system.fields()["velocity"].union(system.fields()["pressure"])

@@ -30,9 +30,8 @@ def heading(solver: Solver, with_numbers: bool) -> str:
     ]
     if fluid is not None:
         source = "" if fluid.name == "custom" else f" (from {fluids.SOURCE})"
-        lines.append(
-            f"Fluid {fluid.name}: nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K){source}"
-        )
+        numbers = f"nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K)"
+        lines.append(f"Fluid {fluid.name}: {numbers}{source}")
     elif with_numbers:
         lines.append(f"Ra = {c.ra:.4g}, Pr = {c.pr:.4g}")
     return "\n".join(lines + [f"Note: {note}" for note in system.mesh.notes])
@@ -89,9 +88,8 @@ def _accuracy(solution: Solution) -> list[str]:
     if accuracy is None or accuracy.relative_error is None:
         return []
     order = "no order to observe" if accuracy.order is None else f"observed order {accuracy.order:.1f}"
-    return [
-        f"Estimated relative error of the heat flows: {accuracy.relative_error:.1e}, {order}, {len(accuracy.levels)} meshes"
-    ]
+    error = f"{accuracy.relative_error:.1e}"
+    return [f"Estimated relative error of the heat flows: {error}, {order}, {len(accuracy.levels)} meshes"]
 
 
 def sweep_table(rows: Sequence[dict[str, Any]]) -> str:

@@ -122,6 +122,6 @@ class Fluid:
             return f"{start}, {self.name} leaves the range of its properties, and the Boussinesq approximation fails."
         for name, change in changes.items():
             if change > (_DENSITY_CHANGE if name == "density" else _OTHER_CHANGE):
-                what = name.replace("_", " ")
-                return f"{start}, the {what} changes by {min(change, 9.99):.0%}, which strains the Boussinesq approximation."
+                what = f"the {name.replace('_', ' ')} changes by {min(change, 9.99):.0%}"
+                return f"{start}, {what}, which strains the Boussinesq approximation."
         return None

@@ -45,8 +45,8 @@ class Region:
 class Problem:
     """Steady Boussinesq flow. Walls and regions go by the mesh's names or numbers.
 
-    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units and degrees Celsius;
-    then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
+    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units and degrees
+    Celsius; then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
     """
 
     mesh: Any = "cavity"  # a Mesh, or the source of one

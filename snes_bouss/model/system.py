@@ -28,6 +28,7 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
 
 AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
+_GOOD_CONDUCTOR = 100  # times the fluid
 _BATCH = 512  # cells
 _NO_ROLLS = 10  # a Rayleigh number below any onset
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
@@ -49,8 +50,8 @@ class System:
 
     The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units.
 
-    `augmentation` is the augmented Lagrangian's gamma over nu + U L: the preconditioning matrices carry minus the lumped
-    pressure mass over gamma in their pressure block. With 0 they are the operators themselves.
+    `augmentation` is the augmented Lagrangian's gamma over nu + U L: the preconditioning matrices carry minus the
+    lumped pressure mass over gamma in their pressure block. With 0 they are the operators themselves.
     """
 
     def __init__(self, problem: Problem, spaces: Discretization, augmentation: float) -> None:
@@ -95,9 +96,10 @@ class System:
         area = s.length ** (self.mesh.dim - 1)
         heat = c.kappa * (1 + sqrt(s.peclet)) * s.temperature * area / s.length
         nodes = spaces.temperature.cell_nodes
-        conductivity = np.ones(spaces.temperature.size)  # good conductors would drown the fluid's rows in round-off
-        for value in np.unique(self.data.conductivity[self.data.conductivity > 1]):
-            conductivity[nodes[self.data.conductivity == value]] = value
+        # Round-off in the rows of a very good conductor would exceed any tolerance, so those rows weigh less.
+        excess, conductivity = self.data.conductivity / _GOOD_CONDUCTOR, np.ones(spaces.temperature.size)
+        for value in np.unique(excess[excess > 1]):
+            conductivity[nodes[excess == value]] = value
         weights = {
             VELOCITY: np.full(spaces.velocity.size, 1 / (s.pressure * area)),
             PRESSURE: np.full(spaces.pressure.size, 1 / (s.speed * area)),

@@ -47,7 +47,7 @@ def _figure(solution: "Solution", section: Section, sweep: Sequence[dict[str, An
     state = "" if solution.converged else " (not converged)"
     nusselt = "" if solution.nusselt is None or state else f", Nu = {solution.nusselt:.4f}"
     ra = solution.regime.rayleigh if si else solution.coefficients.ra
-    figure.suptitle(f"Ra = {ra:.3g}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}")
+    figure.suptitle(f"Ra = {ra:.3g}{' by the height' * si}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}")
     left, right = top.subplots(1, 2)
     draw_temperature(left, section, si)
     draw_streamlines(right, section, si)
@@ -77,7 +77,7 @@ def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
             axes.contour(section.x, section.y, mask, [0.5], colors="black", linewidths=0.8)
 
 
-def _filled(axes: Any, section: Section, values: np.ndarray, colours: str, label: str) -> None:
+def _filled(axes: Any, section: Section, values: Any, colours: str, label: str) -> None:
     values = np.ma.masked_outside(np.ma.masked_invalid(values), -1e100, 1e100)
     if values.count():
         margin = 1e-9 * (abs(values).max() or 1.0)

@@ -39,7 +39,7 @@ def sample(solution: "Solution") -> Section:
     axes = _plane(solution)
     extent = np.ptp(bounds[axes], axis=1)
     counts = np.sqrt(_SAMPLES * extent / extent[::-1]).clip(150, 1200).astype(int) if comm.rank == 0 else (0, 0)
-    x, y = (np.linspace(*bounds[axis], count) for axis, count in zip(axes, counts, strict=True))
+    x, y = (np.linspace(bounds[axis, 0], bounds[axis, 1], count) for axis, count in zip(axes, counts, strict=True))
     points = np.tile(bounds.mean(axis=1), (len(y), len(x), 1))
     points[..., axes[0]], points[..., axes[1]] = np.meshgrid(x, y)
 
@@ -83,7 +83,11 @@ def _wall_fluxes(
         on = mesh.boundaries.holds[:, mesh.boundaries.find(name)].any(axis=1)[rows[:, 0].astype(int)]
         if np.nan_to_num(rows[on, 3]).any():
             position = _along(rows[on, 1:3])
-            walls[name] = np.sort(position), rows[on, 3][np.argsort(position)]
+            position, flux = np.sort(position), rows[on, 3][np.argsort(position)]
+            gaps = 1 + np.flatnonzero(
+                np.diff(position) > max(0.1, 8 / len(position))
+            )  # between a wall's separate pieces
+            walls[name] = np.insert(position, gaps, np.nan), np.insert(flux, gaps, np.nan)
     return walls
 
 

@@ -21,7 +21,7 @@ _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
-    """Scott-Vogelius is written on the split mesh, with its discontinuous pressure averaged at the nodes. Collective."""
+    """Scott-Vogelius is written on the split mesh, its discontinuous pressure averaged at the nodes. Collective."""
     mesh, split = fields.spaces.mesh, fields.spaces.velocity.element.split
     dim, comm = mesh.dim, mesh.comm
     space = Space(mesh, (elements.split_quadratic if split else elements.quadratic)(dim))

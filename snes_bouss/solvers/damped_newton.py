@@ -22,7 +22,7 @@ def halving(merit: Merit, start: float) -> float:
 
 
 def bounded_minimum(merit: Merit, start: float) -> float:
-    """LS2: a minimum of the residual on [0.01, 1], by golden sections to a width of 1e-4, or an end if that is lower."""
+    """LS2: a minimum of the residual on [0.01, 1], by golden sections to a width of 1e-4, or a lower end."""
     low, high = 0.01, 1.0
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
     seen = {length: merit(length) for length in (high, low, left, right)}

@@ -31,7 +31,7 @@ class InnerProduct:
 
 
 class Differences:
-    """The paper's E and F of (2.13) and (2.14), newest column first, and F = Q R.
+    """The paper's E and F of (2.14) and (2.15), newest column first, and F = Q R.
 
     With that order the leading columns factor any smaller depth too, and the oldest leaves by truncation. A column
     whose sine against the newer ones is below `drop` is dropped. Storage is three vectors per column.

@@ -59,7 +59,8 @@ def describe_failure(ksp: PETSc.KSP) -> str:
     prefix, name = ksp.getOptionsPrefix() or "", compat.reason_name(reason, PETSc.KSP.ConvergedReason)
     start = f"The linear solve{f' {prefix}' if prefix else ''} failed ({name})"
     if reason != PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
-        return f"{start} after {ksp.getIterationNumber()} iterations. Raise -{prefix}ksp_max_it, or try another -bouss_solver."
+        remedy = f"Raise -{prefix}ksp_max_it, or try another linear solver in -bouss_solver."
+        return f"{start} after {ksp.getIterationNumber()} iterations. {remedy}"
     codes = [code for _, code in _mumps_errors(ksp.getPC())]
     if codes and codes[0] not in _SINGULAR_ERRORS:
         return f"{start}: MUMPS ran out of memory (error {codes[0]}). Use more nodes, or -bouss_solver multigrid."

@@ -6,7 +6,7 @@ from snes_bouss.solvers.base import PythonSNES
 
 
 class ReusingSolver:
-    """Solves with a KSP, and keeps its preconditioner until a solve needs more than `iterations`; never, if that is 0."""
+    """Solves with a KSP. Keeps its preconditioner until a solve needs more than `iterations` (0: never)."""
 
     def __init__(self, owner: PythonSNES, ksp: PETSc.KSP, iterations: int) -> None:
         self._owner, self._ksp, self._iterations = owner, ksp, iterations

@@ -124,7 +124,7 @@ def test_complex_petsc(monkeypatch):
 
 
 @seeded
-@given(st.binary(max_size=60) | st.text("-–bous_ra 01e.,\"'#\n=\0é", max_size=40).map(str.encode))
+@given(st.binary(max_size=60) | st.text("-\u2013bous_ra 01e.,\"'#\n=\0é", max_size=40).map(str.encode))
 def test_any_bytes_parse_or_get_our_error(data):
     with suppress(InputError):
         assert all(name and name == name.lower() for name in parse_options(decode(data), "file"))
@@ -144,3 +144,9 @@ def test_any_options_give_a_problem_or_our_error(values):
     with suppress(InputError), options.defaults(values):
         problem = read_problem(options.Reader("")).with_resolved_mesh()
         assert problem.coefficients().nu > 0
+
+
+def test_a_long_list_of_probes_is_read_whole(command):
+    xs = [(i + 0.5) / 300 for i in range(300)]
+    run = command("-bouss_ra 0 -bouss_mesh_n 2 -bouss_probe " + ",".join(f"{x},0.5" for x in xs))
+    assert [probe["temperature"] for probe in run.summary["probes"]] == pytest.approx(xs, abs=1e-8)

@@ -1,0 +1,96 @@
+"""The cube on large meshes and several ranks. Writes the tables of docs/clusters.md."""
+
+import argparse
+
+from benchmarks.harness import PEER_BIN, Measurement, ours, peer, peer_case
+from benchmarks.pages import DOCS, publish, table
+
+PAGE = DOCS / "clusters.md"
+MIDDLE = 18  # about 200,000 unknowns
+HEADER = [
+    "n",
+    "unknowns",
+    "ranks",
+    "steps",
+    "Krylov iterations a step",
+    "seconds",
+    "µs per unknown",
+    "GiB",
+    "KiB per unknown",
+    "Nu",
+]
+
+
+def cube(n: int, ra: float = 1e4, ranks: int = 1) -> Measurement:
+    return ours(f"-bouss_mesh cube -bouss_mesh_n {n} -bouss_ra {ra}", ranks)
+
+
+def _row(run: Measurement) -> list[object]:
+    result = run.result
+    unknowns, steps = sum(result["unknowns"].values()), result["iterations"]
+    counts = [
+        result["mesh"]["n"],
+        f"{unknowns:,}",
+        result["ranks"],
+        steps,
+        f"{result['linear_iterations'] / steps:.1f}",
+    ]
+    costs = [
+        f"{run.seconds:.1f}",
+        f"{1e6 * run.seconds / unknowns:.0f}",
+        f"{run.memory / 1024:.2f}",
+        f"{1024 * run.memory / unknowns:.1f}",
+    ]
+    return [*counts, *costs, f"{result['nusselt']:.6f}"]
+
+
+def million() -> None:
+    publish(PAGE, "million", table(HEADER, [_row(cube(32, 1e5, ranks=2))]))
+
+
+def growth() -> None:
+    publish(PAGE, "growth", table(HEADER, [_row(cube(n)) for n in (10, 20, 24)]))
+
+
+def ranks() -> None:
+    runs = [cube(MIDDLE, ranks=count) for count in (1, 2, 4, 8)]
+    rows = [
+        [
+            *(_row(run)[i] for i in (2, 3, 4, 5)),
+            f"{runs[0].seconds / run.seconds:.2f}",
+            f"{run.mebibytes[0]:.0f}",
+            f"{run.result['nusselt']:.9f}",
+        ]
+        for run in runs
+    ]
+    publish(PAGE, "ranks", table([*HEADER[2:6], "speed-up", "MiB on the largest rank", "Nu"], rows))
+
+
+def against_dolfinx() -> None:
+    peer("dolfinx", peer_case("cube", "cube", 3, 1.3, "taylor-hood", 0.71, 1, 1e4))  # warms its compile cache
+    theirs = peer("dolfinx", peer_case("cube", "cube", MIDDLE, 1.3, "taylor-hood", 0.71, 1, 1e4))
+    options = f"-bouss_mesh cube -bouss_mesh_n {MIDDLE} -bouss_ra 1e4"
+    runs = {
+        "DOLFINx with MUMPS": theirs,
+        "snes_bouss with hypre": ours(options),
+        "snes_bouss with GAMG": ours(options, folder=PEER_BIN),
+    }
+    rows = [
+        [
+            name,
+            f"{run.seconds:.1f}",
+            f"{theirs.seconds / run.seconds:.1f}",
+            f"{run.memory / 1024:.2f}",
+            f"{run.result['nusselt']:.8f}",
+        ]
+        for name, run in runs.items()
+    ]
+    publish(PAGE, "dolfinx", table(["code", "seconds", "times as fast", "GiB", "Nu"], rows))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (growth, ranks, against_dolfinx, million)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    for part in parser.parse_args().parts or parts:
+        parts[part]()

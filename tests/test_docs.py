@@ -1,0 +1,56 @@
+"""The manual says what the code does."""
+
+import re
+
+import pytest
+
+import snes_bouss
+from snes_bouss import presets
+from snes_bouss.cli import table
+from tests.command import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs/options.md").read_text().replace("\\|", "|")
+
+
+def test_reference_has_exactly_the_commands_options():
+    rows = [f"| `-{f'{o.name} {o.value}'.strip()}` | {o.default} | {o.meaning} |" for o in table.OPTIONS]
+    assert [line for line in REFERENCE.splitlines() if line.startswith("| `-bouss_")] == rows
+
+
+def test_reference_has_exactly_the_plugins_options():
+    source = "".join(path.read_text() for path in (ROOT / "snes_bouss/solvers").glob("*.py"))
+    assert set(re.findall(r'read\.\w+\(\s*"(snes_\w+)"', source)) == set(re.findall(r"`-(snes_\w+)`", REFERENCE))
+
+
+def test_reference_has_exactly_the_options_files():
+    rows = [
+        line.split("|")[1] for line in REFERENCE.partition("## Options files")[2].splitlines() if line.startswith("| `")
+    ]
+    assert sorted(re.findall(r"`(\w+)`", "".join(rows))) == presets.names()
+
+
+def test_public_names_are_documented():
+    page = (ROOT / "docs/embedding.md").read_text()
+    assert [name for name in snes_bouss.__all__ if not re.search(rf"`(snes_bouss\.)?{name}\b", page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_options_and_python_blocks(command, page):
+    text = page.read_text()
+    assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
+    for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
+        table.refuse_unknown(re.findall(r" -(bouss_\w+)", block))
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        assert command.python("-c", block).out.startswith("True ")
+
+
+def test_the_papers_study_runs_and_resumes(command):
+    words = ["-m", "benchmarks.paper", "--quick", "--results", command.folder]
+    assert command.python(*words, PYTHONPATH=str(ROOT)).code == 0
+    runs = sorted((command.folder / "paper-quick").glob("*.json"))
+    runs[0].unlink()
+    stamps = [path.stat().st_mtime_ns for path in runs[1:]]
+    assert command.python(*words, PYTHONPATH=str(ROOT)).code == 0
+    assert runs[0].exists() and [path.stat().st_mtime_ns for path in runs[1:]] == stamps
+    assert "| 1e4 | 7 (9) | 8 (9) | 9 (11) |" in (command.folder / "paper-quick/paper-results.md").read_text()
