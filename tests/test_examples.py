@@ -85,7 +85,7 @@ def test_dolfinx_host(command, ranks):
 
 def test_time_stepping_is_second_order_and_settles(command):
     a, b, c = (
-        example(command, "embedding/warming_cavity", "-ts_max_time", 0.04, "-ts_dt", 0.002 / k)[0] for k in (1, 2, 4)
+        example(command, "embedding/warming_cavity", "-ts_max_time", 0.1, "-ts_dt", 0.004 / k)[1] for k in (1, 2, 4)
     )
     assert log2((a - b) / (b - c)) == pytest.approx(2, abs=0.2)
     _, final, steady = example(command, "embedding/warming_cavity", ranks=2)

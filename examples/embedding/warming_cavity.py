@@ -13,7 +13,7 @@ from petsc4py import PETSc  # noqa: E402
 
 import snes_bouss  # noqa: E402
 
-RAMP = 0.03  # the time over which the walls reach their temperatures
+RAMP = 0.1  # the time over which the walls reach their temperatures
 walls = {"left": snes_bouss.Wall(temperature=-0.5), "right": snes_bouss.Wall(temperature=0.5)}
 problem = snes_bouss.Problem(snes_bouss.Mesh(n=8), ra=1e4, walls=walls)
 # Interior temperatures have their own time derivative, so they must stay in the state.

@@ -101,8 +101,7 @@ def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
         dim, cells[order].astype(PETSc.IntType), points, interpolate=False, comm=comm
     )
     partitioner = plex.getPartitioner()
-    if count < 8 * comm.size:  # graph partitioners fail on parts of a few cells
-        partitioner.setType("simple")
+    partitioner.setType("simple")  # unlike graph partitioners, it gives the same parts every time
     partitioner.setFromOptions()
     partitioner.destroy()
     migration = plex.distribute()
