@@ -46,6 +46,7 @@ class Solver:
             undo.callback(spaces.destroy)
             with self.options():
                 defaults, self.linear_solver = presets.all_defaults(self.prefix, _size(spaces))
+                self._own_tolerance = "snes_atol" not in database.under(prefix)
             self._options = defaults | self._options
             with self.options():
                 read = database.Reader(prefix)
@@ -62,6 +63,7 @@ class Solver:
                 self.snes.setFromOptions()
             self._cleanup = undo.pop_all()
         self._recorder = Recorder(self.snes)
+        self._keep_tolerance_in_reach()
         self._setup_seconds = perf_counter() - started
 
     @contextmanager
@@ -75,7 +77,7 @@ class Solver:
         started = perf_counter()
         with staged("Bouss solve"), self.options():
             convergence = self._recorder.solve(self.x, self.system.coefficients.ra)
-            in_force = database.under(self.prefix)
+            in_force = database.under(self.prefix) | {"snes_atol": repr(self.snes.getTolerances()[1])}
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
         self._setup_seconds = 0.0
         with staged("Bouss results"):
@@ -94,6 +96,12 @@ class Solver:
         self.system.rescale(self.x, old.speed, old.pressure)
         self.problem = problem
         self._state_is_for(ra)
+        self._keep_tolerance_in_reach()
+
+    def _keep_tolerance_in_reach(self) -> None:
+        """A default tolerance, unlike the user's, gives way to round-off."""
+        if self._own_tolerance and self.system.rows.round_off > self.snes.getTolerances()[1]:
+            self.snes.setTolerances(atol=self.system.rows.round_off)
 
     def reset(self) -> None:
         """Start the next solve from rest."""

@@ -1,4 +1,4 @@
-"""From cell arrays to PETSc's vectors and matrices, with the rows scaled and the constraints in place."""
+"""From cell matrices to PETSc's, with the rows scaled and the constraints in place."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -7,38 +7,9 @@ from petsc4py import PETSc
 
 from snes_bouss.arrays import Array
 from snes_bouss.fem.layout import Layout
-from snes_bouss.model.constraints import Constraints
 from snes_bouss.model.discretization import VELOCITY
 from snes_bouss.model.kernels import Batch, Blocks
-
-
-class Rows:
-    """Turns the equations into the rows of the residual.
-
-    A free node's row is its equation times `weights[field]` (nodes,). A fixed node's row is its distance from the
-    wall's value, times `pins[field]`. A slipping node has the first along the wall and the second across it.
-    """
-
-    def __init__(self, constraints: Constraints, weights: Mapping[str, Array], pins: Mapping[str, float]) -> None:
-        self.constraints = constraints
-        self.weights = {name: weight * ~constraints.of[name].fixed for name, weight in weights.items()}
-        self.pins = {name: pin * constraints.of[name].fixed for name, pin in pins.items()}
-        self.slip_pin = pins[VELOCITY]
-
-    def weigh(self, name: str, nodes: Array, rows: Array) -> Array:
-        """Scale equations (*nodes.shape, components, columns) and drop their constrained parts."""
-        rows = rows * self.weights[name][nodes][..., None, None]
-        if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
-            slips = normal[nodes].any(axis=(-1, -2))
-            rows[slips] -= normal[nodes[slips]] @ rows[slips]
-        return rows
-
-    def violation(self, name: str, values: Array) -> Array:
-        """The constrained parts of the residual (nodes, components)."""
-        rows = self.pins[name][:, None] * (values - self.constraints.of[name].values)
-        if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
-            rows += self.slip_pin * np.einsum("nij,nj->ni", normal, values)
-        return rows
+from snes_bouss.model.rows import Rows
 
 
 class Operator:

@@ -9,9 +9,10 @@ from snes_bouss.arrays import Array, sum_into
 from snes_bouss.fem import reference
 from snes_bouss.fem.layout import Layout
 from snes_bouss.model import forms
-from snes_bouss.model.assembly import Operator, Rows
+from snes_bouss.model.assembly import Operator
 from snes_bouss.model.discretization import PRESSURE, VELOCITY, Discretization
 from snes_bouss.model.kernels import Batch, CellState
+from snes_bouss.model.rows import Rows
 from snes_bouss.parallel import global_range
 from snes_bouss.solvers.protocol import PressureOperators
 

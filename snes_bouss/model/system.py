@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import factorial, sqrt
+from math import factorial
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,7 +12,7 @@ from snes_bouss.errors import InputError
 from snes_bouss.events import logged
 from snes_bouss.fem.layout import Layout
 from snes_bouss.model import forms
-from snes_bouss.model.assembly import Operator, Rows
+from snes_bouss.model.assembly import Operator
 from snes_bouss.model.constraints import Constraints
 from snes_bouss.model.data import CellData
 from snes_bouss.model.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
@@ -21,6 +21,7 @@ from snes_bouss.model.kernels import Batch, Blocks, CellState, Parameters
 from snes_bouss.model.onset import stirring
 from snes_bouss.model.pressure import PressureSpace
 from snes_bouss.model.problem import Problem
+from snes_bouss.model.rows import Rows
 from snes_bouss.model.scales import measure
 from snes_bouss.model.walls import Placement
 from snes_bouss.parallel import Comm, anywhere, global_max, global_range
@@ -28,7 +29,6 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
 
 AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
-_GOOD_CONDUCTOR = 100  # times the fluid
 _BATCH = 512  # cells
 _NO_ROLLS = 10  # a Rayleigh number below any onset
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
@@ -86,36 +86,17 @@ class System:
         thermal_load, robin = data.thermal_load(element, self.scales.reference), data.robin_matrices(element)
         for batch in self._batches:
             batch.load(data, thermal_load, robin)
-        self._scale_rows()
+        self.rows = Rows(spaces, constraints, c, self.scales, data.conductivity)
+        self._pressure_mass = self._lump_pressure_mass()
         self._stale = {"norm", "mass", "pressure"}
         self.load = 1.0  # of a coarse level, against the problem that it stands in for
         self.set_load(1.0)
 
-    def _scale_rows(self) -> None:
-        s, c, spaces = self.scales, self.coefficients, self.spaces
-        area = s.length ** (self.mesh.dim - 1)
-        heat = c.kappa * (1 + sqrt(s.peclet)) * s.temperature * area / s.length
-        nodes = spaces.temperature.cell_nodes
-        # Round-off in the rows of a very good conductor would exceed any tolerance, so those rows weigh less.
-        excess, conductivity = self.data.conductivity / _GOOD_CONDUCTOR, np.ones(spaces.temperature.size)
-        for value in np.unique(excess[excess > 1]):
-            conductivity[nodes[excess == value]] = value
-        weights = {
-            VELOCITY: np.full(spaces.velocity.size, 1 / (s.pressure * area)),
-            PRESSURE: np.full(spaces.pressure.size, 1 / (s.speed * area)),
-            TEMPERATURE: 1 / (heat * spaces.temperature.combine(conductivity, np.maximum)),
-        }
-        # A wall's row weighs as much as diffusion does in the rows beside it.
-        cell = (s.length**self.mesh.dim / self.mesh.cell_counts.sum()) ** (1 - 2 / self.mesh.dim)
-        pins = {
-            VELOCITY: c.nu * cell / (s.pressure * area),
-            PRESSURE: 1 / s.pressure,
-            TEMPERATURE: c.kappa * cell / heat,
-        }
-        self.rows = Rows(self.constraints, weights, pins)
+    def _lump_pressure_mass(self) -> Array:
+        spaces = self.spaces
         shares = np.outer(self.volumes * ~self.placement.solid, np.ones(spaces.pressure.nodes_per_cell))
         lumped = sum_into(spaces.pressure.size, spaces.pressure.cell_nodes, shares / shares.shape[1])
-        self._pressure_mass = (spaces.pressure.combine(lumped) * self.rows.weights[PRESSURE])[:, None]
+        return (spaces.pressure.combine(lumped) * self.rows.weights[PRESSURE])[:, None]
 
     def attach(self, snes: PETSc.SNES) -> None:
         """Make `snes` solve this system."""

@@ -29,6 +29,8 @@ def explain(snes: PETSc.SNES, ra: float) -> str:
         sentences.append(f"It got as far as {share}.")
     if reason == Reason.DIVERGED_MAX_IT:
         sentences.append("It reached the iteration limit; raise -snes_max_it.")
+    elif is_auto and reason == Reason.DIVERGED_LOCAL_MIN:
+        sentences.append(f"Round-off holds the residual at {snes.getFunctionNorm():.0e}; raise -snes_atol above that.")
     elif is_auto:
         sentences.append(
             ("" if context.reached else "It solved no easier version of the problem either. ")

@@ -1,6 +1,6 @@
 """The default solver: a start on a coarser mesh, and continuation in the Rayleigh number where it is needed."""
 
-import re
+from collections.abc import Sequence
 from math import log
 
 from petsc4py import PETSc
@@ -9,6 +9,7 @@ from snes_bouss import options
 from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, python_context, report, residual, say
+from snes_bouss.solvers.coarse_start import solved_coarse
 from snes_bouss.solvers.onset import GENTLE, Onset
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.solvers.stages import Stages
@@ -20,18 +21,7 @@ _STAGE = {
     "snes_atol": "1e-9",
     "snes_max_it": "40",
 }
-_COARSE = {
-    "snes_type": "python",
-    "snes_python_type": "snes_bouss.Continuation",
-    "snes_continuation_persist": "false",
-    "snes_rtol": "1e-4",
-    "snes_max_it": "200",
-    "snes_divergence_tolerance": "1e30",
-}
-_LINEAR = (*options.LINEAR, "picard_")
-_PASSED_DOWN = (*_LINEAR, "stage_", "snes_continuation_")
-_PRINTING = re.compile("view|ksp_monitor|converged_reason")
-_LEAST_LOAD = 1e-8
+_DECADES = 9  # of the load, over which to look for one that can be solved from rest
 _HASTY_RATIO, _LEAST_RATIO = 1.25, 1.02  # below the first, stages get all their steps; below the second, give up
 _PICARD = {
     "snes_type": "python",
@@ -93,10 +83,10 @@ class Continuation(PythonSNES):
         if stages.reason:
             return stages.reason
         if not is_at_rest(snes, x):
-            self._climb(snes, x, 1.0, guessed=True)
+            self._climb(snes, x, (1.0, self.guess_load or 0.1), hasty=self.guess_load is not None)
         self.guess_load = None
         if self.coarse_start and not (self.reached or stages.reason) and (load := self._start_from_coarse(snes, x)):
-            self._climb(snes, x, load, guessed=True)
+            self._climb(snes, x, (load, load / 10), hasty=not self.persist)
         if not (self.reached or stages.reason):
             self._from_rest(snes, x)
         self.linear_failure = self.linear_failure or getattr(python_context(self.stage), "linear_failure", "")
@@ -113,7 +103,8 @@ class Continuation(PythonSNES):
             return
         disturbance = protocol.optional(snes, "disturbance")
         stirring = disturbance(x) if disturbance else None
-        self._climb(snes, x, 1.0 if stirring is None else self._leave_rest(snes, x, stirring))
+        load = 1.0 if stirring is None else self._leave_rest(snes, x, stirring)
+        self._climb(snes, x, [load / 10**k for k in range(_DECADES)])
 
     def _leave_rest(self, snes: PETSc.SNES, x: PETSc.Vec, stirring: Array) -> float:
         """Set x to rolls if rest is unstable, and return the load to climb from."""
@@ -135,20 +126,17 @@ class Continuation(PythonSNES):
             say(snes, f"Ra is {onset.growth:.4g} times that at the onset of rolls")
         return load
 
-    def _climb(self, snes: PETSc.SNES, x: PETSc.Vec, load: float, guessed: bool = False) -> None:
-        """Find a load that can be solved from x, and raise it to 1 if possible."""
-        stages, can_ease = self._stages, protocol.optional(snes, "set_load") is not None
+    def _climb(self, snes: PETSc.SNES, x: PETSc.Vec, loads: Sequence[float], hasty: bool = False) -> None:
+        """From x, solve the first of `loads` that can be solved, and raise it to 1 if possible."""
         x.copy(self._earlier)
-        lowest = (self.guess_load or load / 10) if guessed else _LEAST_LOAD  # a poor guess is worse than rest
-        while stages.reason or not stages.solve(
-            x, load, hasty=guessed and (not self.persist or load > lowest == self.guess_load)
-        ):
-            if stages.reason:
-                return
-            self._earlier.copy(x)
-            if not can_ease or load <= lowest:
-                return
-            load = lowest if guessed else load / 10
+        for load in loads if protocol.optional(snes, "set_load") else loads[:1]:
+            if not self._stages.reason and self._stages.solve(x, load, hasty):
+                return self._raise_load(x, load)
+            if not self._stages.reason:
+                self._earlier.copy(x)
+
+    def _raise_load(self, x: PETSc.Vec, load: float) -> None:
+        stages = self._stages
         x.copy(self.solved)
         self.reached, earlier, ratio, hasty = load, 0.0, self.ratio, True
         while self.reached < 1 and not stages.reason:
@@ -178,21 +166,7 @@ class Continuation(PythonSNES):
         level: protocol.Level | None = coarsen() if coarsen and not snes.getRhs() else None
         if level is None:
             return 0.0
-        prefix = (snes.getOptionsPrefix() or "") + "coarse_"
-        mine = options.inherited(snes.getOptionsPrefix(), _PASSED_DOWN)
-        passed = {name: value for name, value in mine.items() if not _PRINTING.search(name)}
-        if level.options:
-            passed = {name: value for name, value in passed.items() if not name.startswith(_LINEAR)} | dict(
-                level.options
-            )
-        coarse, state = PETSc.SNES().create(snes.getComm()), level.rest()
-        try:
-            coarse.setOptionsPrefix(prefix)
-            coarse.incrementTabLevel(1, snes)
-            level.attach(coarse)
-            with options.defaults(options.prefixed(prefix, passed | _COARSE)):
-                coarse.setFromOptions()
-                coarse.solve(None, state)
+        with solved_coarse(snes, level) as (coarse, state):
             reached, self.coarse_steps = float(coarse.getConvergedReason() > 0), [coarse.getIterationNumber()]
             nested = python_context(coarse)
             if isinstance(nested, Continuation):
@@ -202,9 +176,6 @@ class Continuation(PythonSNES):
                 nested.solved.copy(state)
                 self.coarse_steps += nested.coarse_steps
             return reached and reached * protocol.required(snes, "interpolate")(level, state, x)
-        finally:
-            for part in (coarse, state, level):
-                part.destroy()
 
     def describe(self) -> list[str | PETSc.Object]:
         coarse = f"on; steps on the coarser levels: {self.coarse_steps}" if self.coarse_start else "off"

@@ -6,6 +6,7 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import Reason, linear_iterations, report, residual, say
 
 _HASTE = 6  # steps in which a hasty stage must meet its tolerance
+_STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
 
 class Stages:
@@ -22,19 +23,20 @@ class Stages:
     def solve(self, x: PETSc.Vec, load: float, hasty: bool) -> bool:
         """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
         rtol, atol, _, _ = self._inner.getTolerances()
-        real, first = load == 1, 0.0
+        real, seen = load == 1, []
 
         def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
-            nonlocal first
+            seen.append(norms[2])
             if not step:
-                first = norms[2]
                 return 0
             self.steps += 1
             norm = norms[2] if real else self._real_norm(inner.getSolution(), load)
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
+            if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
+                self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
             if self.reason:
                 return self.reason
-            if norms[2] <= max(rtol * first, atol):
+            if norms[2] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
             return Reason.DIVERGED_MAX_IT if hasty and step >= _HASTE else 0
 

@@ -81,3 +81,14 @@ def test_a_second_solve_leaves_rest_too():
 def test_heated_from_above_stays_at_rest():
     solution = solve(Problem(Mesh(n=8), ra=1e7, walls=FROM_BELOW, gravity=(0, 1)))
     assert solution.converged and solution.max_speed < 1e-6
+
+
+def test_a_small_difference_on_a_large_temperature_converges():
+    walls = {"left": Wall(temperature=1000), "right": Wall(temperature=1000.001)}
+    solution = solve(Problem(ra=1e7, walls=walls))
+    assert solution.converged and solution.nusselt == pytest.approx(solve(Problem(ra=1e4)).nusselt, rel=1e-6)
+
+
+def test_a_tolerance_below_round_off_is_named():
+    convergence = solve(Problem(Mesh(n=4), ra=1e3), {"snes_atol": 1e-30, "snes_rtol": 0}).convergence
+    assert not convergence.converged and "Round-off" in convergence.explanation
