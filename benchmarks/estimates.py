@@ -19,16 +19,22 @@ def true_nusselt(problem: Problem) -> float:
     if mesh.shape == "annulus":
         meshes, gain = [replace(mesh, n=6, refine=k) for k in (2, 3)], 4.0  # the polygon's error is of second order
     else:
-        meshes, gain = [replace(mesh, n=n) for n in (80, 120)], 1.5**4
-    coarse, fine = (solve(replace(problem, mesh=m, element="taylor-hood")).nusselt or 0.0 for m in meshes)
-    return fine + (fine - coarse) / (gain - 1)
+        meshes, gain = [replace(mesh, n=n) for n in (64, 96)], 1.5**4
+    solution, values = solve(problem), []
+    for finer in meshes:
+        with Solver(replace(problem, mesh=finer, element="taylor-hood")) as solver:
+            solver.start_from(solution)
+            solution = solver.solve()
+        assert solution.converged and solution.nusselt
+        values.append(solution.nusselt)
+    return values[1] + (values[1] - values[0]) / (gain - 1)
 
 
 def main() -> int:
     rows, ratios = [], []
     for name, problem in CASES.items():
         truth, row = true_nusselt(problem), [name.replace("e+0", "e")]
-        for tolerance in (1e-3, 1e-4):
+        for tolerance in (1e-3, 1e-5):
             with Solver(accuracy.first_level(problem)) as solver:
                 solution = accuracy.refine_until(solver, tolerance)
             assert solution.accuracy and solution.accuracy.relative_error and solution.nusselt
@@ -37,7 +43,7 @@ def main() -> int:
             row += [f"{estimate:.1e}", f"{ratios[-1]:.2f}"]
         rows.append(row)
         print(*row, truth, flush=True)
-    header = ["case", "estimate at TOL 1e-3", "over the true error", "estimate at TOL 1e-4", "over the true error"]
+    header = ["case", "estimate at TOL 1e-3", "over the true error", "estimate at TOL 1e-5", "over the true error"]
     publish(PAGE, "estimates", table(header, rows))
     return not all(1 / 3 < ratio < 3 for ratio in ratios)
 

@@ -116,7 +116,8 @@ class Anderson(PythonSNES):
             w, reason = self._work.array_r - x, npc.getConvergedReason()
         else:
             w, reason = -residual(snes, self._work).array_r, 0
-        return _Iterate(x, w, self._inner.norm(w), beta, reason < 0 and reason != Reason.DIVERGED_MAX_IT)
+        failed = reason < 0 and reason not in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_DTOL)  # those still give g(x)
+        return _Iterate(x, w, self._inner.norm(w), beta, failed)
 
     def _record(self, snes: PETSc.SNES, step: Step) -> None:
         self.steps.append(step)

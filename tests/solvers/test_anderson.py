@@ -111,6 +111,12 @@ def test_blow_up_is_reported():
     assert convergence.reason == "DIVERGED_DTOL" and convergence.history[-1] > 1e4 > max(convergence.history[:-1])
 
 
+def test_an_overshooting_preconditioner_is_no_failure():
+    newton = {"npc_snes_type": "newtonls", "npc_snes_linesearch_type": "none", "npc_pc_type": "jacobi"}
+    history, _ = Cubic(1e6).history(ANDERSON | newton | {"snes_anderson_m": 0, "snes_max_it": 100})
+    assert history[-1] < 1e-8 * history[0]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("depth, count", [(0, 60), (1, 45), (2, 38), (5, 41)])
 def test_counts_on_the_papers_mesh(depth, count):
