@@ -15,7 +15,7 @@ def publish(page: Path, name: str, text: str) -> None:
     """Print `text`, and put it between the page's comments `<!-- name -->` and `<!-- end -->`."""
     print(text, flush=True)
     pattern = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, count = pattern.subn(lambda _: f"\n{text}\n", page.read_text())
+    updated, count = pattern.subn(lambda _: f"\n{text}\n", page.read_text(), count=1)
     if count != 1:
-        raise ValueError(f"{page} has no single place for '{name}'")
+        raise ValueError(f"{page} has no place for '{name}'")
     page.write_text(updated)
