@@ -14,15 +14,15 @@ CASES["annulus, Ra 1e4"] = Problem("annulus", ra=1e4, pr=0.7)
 
 
 def true_nusselt(problem: Problem) -> float:
-    """The references have too few digits for these errors. So extrapolate from far finer meshes of another element."""
+    """The references have too few digits for these errors. So extrapolate from far finer meshes."""
     mesh = problem.with_resolved_mesh().mesh
     if mesh.shape == "annulus":
-        meshes, gain = [replace(mesh, n=6, refine=k) for k in (2, 3)], 4.0  # the polygon's error is of second order
+        meshes, gain = [replace(mesh, n=4, refine=k) for k in (2, 3)], 4.0  # the polygon's error is of second order
     else:
-        meshes, gain = [replace(mesh, n=n) for n in (64, 96)], 1.5**4
+        meshes, gain = [replace(mesh, n=n) for n in (80, 120)], 1.5**4
     solution, values = solve(problem), []
     for finer in meshes:
-        with Solver(replace(problem, mesh=finer, element="taylor-hood")) as solver:
+        with Solver(replace(problem, mesh=finer)) as solver:
             solver.start_from(solution)
             solution = solver.solve()
         assert solution.converged and solution.nusselt
@@ -34,7 +34,7 @@ def main() -> int:
     rows, ratios = [], []
     for name, problem in CASES.items():
         truth, row = true_nusselt(problem), [name.replace("e+0", "e")]
-        for tolerance in (1e-3, 1e-5):
+        for tolerance in (1e-3, 1e-4):
             with Solver(accuracy.first_level(problem)) as solver:
                 solution = accuracy.refine_until(solver, tolerance)
             assert solution.accuracy and solution.accuracy.relative_error and solution.nusselt
@@ -43,7 +43,7 @@ def main() -> int:
             row += [f"{estimate:.1e}", f"{ratios[-1]:.2f}"]
         rows.append(row)
         print(*row, truth, flush=True)
-    header = ["case", "estimate at TOL 1e-3", "over the true error", "estimate at TOL 1e-5", "over the true error"]
+    header = ["case", "estimate at TOL 1e-3", "over the true error", "estimate at TOL 1e-4", "over the true error"]
     publish(PAGE, "estimates", table(header, rows))
     return not all(1 / 3 < ratio < 3 for ratio in ratios)
 

@@ -81,7 +81,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (steps, same_problem, same_accuracy)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=2)
     arguments = parser.parse_args()
     for part in arguments.parts or parts:
         parts[part](arguments.repeats)

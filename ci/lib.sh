@@ -33,7 +33,10 @@ site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path
 # A venv is current while the checkout stays where it is and the files that shape it are unchanged.
 fingerprint() { { pwd -P && cat pyproject.toml "ci/${0##*/}"; } | cksum; }
 is_current() { [ -x "$1/bin/python" ] && [ "$(cat "$1/fingerprint" 2>/dev/null)" = "$(fingerprint)" ]; }
-mark_current() { fingerprint >"$1/fingerprint"; }
+mark_current() {
+  "$1/bin/python" -m compileall -q snes_bouss # an editable install compiles nothing, and every start would
+  fingerprint >"$1/fingerprint"
+}
 
 # For tests and benchmarks only: one thread per rank, and Open MPI as root and with more ranks than cores.
 allow_small_machines() {

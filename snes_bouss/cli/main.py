@@ -1,5 +1,6 @@
 """Starts MPI and PETSc, runs the command, and turns its outcome into an exit code."""
 
+import gc
 import os
 import sys
 import traceback
@@ -44,7 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if wants_help:
             run.show_petsc_help(comm)
             return CONVERGED
-        return CONVERGED if run.Run(comm, started).execute() else NOT_CONVERGED
+        converged = run.Run(comm, started).execute()
+        gc.freeze()  # all of PETSc's objects are destroyed, so spare the exit a last collection
+        return CONVERGED if converged else NOT_CONVERGED
     except InputError as error:
         return _refuse(str(error), comm.rank)
     except PETSc.Error as error:

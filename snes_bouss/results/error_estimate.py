@@ -49,7 +49,7 @@ def _extrapolate(sizes: np.ndarray, values: np.ndarray, scale: float) -> tuple[f
     powers = (sizes / sizes[-1])[:, None] ** _ORDERS
     ratios = (powers[0] - powers[1]) / (powers[1] - powers[2])
     order = float(np.interp(first / second, ratios, _ORDERS)) if first * second > 0 else None
-    # A last change that is too small for any true order is luck, so the one before it bounds the error too.
+    # A last change that is too small for any true order may be luck, so half of what the one before implies counts too.
     used = min(order or _BEST_ORDER, _BEST_ORDER)
     coarse, middle, fine = (sizes / sizes[-1]) ** used
-    return float(max(abs(second) / (middle - fine), abs(first) / (coarse - middle))), order
+    return float(max(abs(second) / (middle - fine), abs(first) / (coarse - middle) / 2)), order
