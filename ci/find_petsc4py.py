@@ -12,5 +12,5 @@ if importlib.util.find_spec("petsc4py") is None and sys.base_prefix == "/usr":
 
 importlib.import_module("petsc4py")
 specs = [importlib.util.find_spec(name) for name in ("petsc4py", "mpi4py", "numpy")]
-folders = [str(Path(spec.origin).parents[1]) for spec in specs if spec and spec.origin]
+folders = [str(Path(spec.origin).resolve().parents[1]) for spec in specs if spec and spec.origin]
 print("\n".join(dict.fromkeys(folders)))

@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import shutil
@@ -63,7 +64,7 @@ def test_plain_petsc4py(command, ranks):
 def test_c_program(command):
     import petsc4py
 
-    if "petscdir" in petsc4py.__file__ and shutil.which("pkg-config"):
+    if "petscdir" in os.path.realpath(petsc4py.__file__) and shutil.which("pkg-config"):
         flags = subprocess.run(["pkg-config", "--cflags", "--libs", "PETSc"], capture_output=True, text=True).stdout
     else:
         folder = petsc4py.get_config()["PETSC_DIR"]
