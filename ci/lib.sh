@@ -47,11 +47,21 @@ allow_small_machines() {
 
 # run_tests VENV [PYTEST_ARGUMENT...]: all tests on one rank, then those marked `parallel` on 2 and 3.
 run_tests() {
-  local bin=$PWD/$1/bin ranks status
+  local bin=$PWD/$1/bin ranks log status=0
   shift
   export PATH=$bin:$PATH
   allow_small_machines
-  timeout 3600 "$bin/python" -m pytest "$@"
+  export OMPI_MCA_mpi_yield_when_idle=1 # ranks share cores here
+  if [ $# -gt 0 ]; then
+    timeout 3600 "$bin/python" -m pytest "$@"
+  else # two halves side by side
+    log=$(mktemp)
+    timeout 1200 "$bin/python" -m pytest --ignore tests/cli --ignore tests/test_examples.py >"$log" 2>&1 &
+    timeout 1200 "$bin/python" -m pytest tests/cli tests/test_examples.py || status=$?
+    wait $! || status=$?
+    cat "$log" && rm "$log"
+    [ "$status" -eq 0 ] || return "$status"
+  fi
   for ranks in 2 3; do
     status=0
     timeout 1200 mpiexec -n "$ranks" "$bin/python" -m pytest -x "$@" </dev/null || status=$?

@@ -2,7 +2,8 @@
 
 import atexit
 import gc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from petsc4py import PETSc
@@ -37,6 +38,20 @@ def set_reason(snes: PETSc.SNES, reason: int) -> None:
     snes.setErrorIfNotConverged(False)
     snes.setConvergedReason(reason)
     snes.setErrorIfNotConverged(strict)
+
+
+@contextmanager
+def python_errors() -> Iterator[None]:
+    """Newer petsc4py wraps an error from a Python callback in its own. Raise the first one, as 3.18 does."""
+    try:
+        yield
+    except PETSc.Error as error:
+        cause: BaseException | None = error
+        while isinstance(cause, PETSc.Error):
+            cause = cause.__cause__
+        if cause is None:
+            raise
+        raise cause from None
 
 
 def has_package(name: str) -> bool:

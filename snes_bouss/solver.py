@@ -69,7 +69,7 @@ class Solver:
     @contextmanager
     def options(self) -> Iterator[None]:
         """Holds this solver's options in the database, as any direct call of `snes.solve` needs."""
-        with database.defaults(self._options):
+        with database.defaults(self._options), compat.python_errors():
             yield
 
     def solve(self) -> Solution:

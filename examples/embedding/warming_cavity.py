@@ -33,7 +33,7 @@ class Callbacks:
     """The steady operators plus BDF2's 1.5 M / dt. They act on corrections, so need not be exact at the start."""
 
     fields, norm_matrix = system.fields, system.norm_matrix
-    flow = system.fields()["velocity"].union(system.fields()["pressure"])
+    flow = system.fields()["temperature"].complement(*x.getOwnershipRange())
     flow_mass = mass.createSubMatrix(flow, flow)
     heat_mass = mass.createSubMatrix(system.fields()["temperature"], system.fields()["temperature"])
 

@@ -43,7 +43,7 @@ class Recorder:
         before = _total_iterations(snes.getNPC()) if snes.hasNPC() else 0
         try:
             while True:
-                with options.overrides(self._workspace.options):
+                with options.overrides(self._workspace.options), compat.python_errors():
                     snes.solve(None, x)
                 if snes.getConvergedReason() > 0 or not _widen_native(snes, self._workspace):
                     break

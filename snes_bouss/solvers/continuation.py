@@ -74,7 +74,14 @@ class Continuation(PythonSNES):
         return twin
 
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
-        self._stages = stages = Stages(snes, self.stage, self.monitor)
+        self._stages = Stages(snes, self.stage, self.monitor)
+        try:
+            return self._solve(snes, x)
+        finally:
+            del self._stages  # it refers to the SNES that owns this object, which could then never be freed
+
+    def _solve(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
+        stages = self._stages
         self.reached, self.growth, self.coarse_steps = 0.0, None, []
         disturbance = protocol.optional(snes, "disturbance")
         if disturbance and not is_at_rest(snes, x) and disturbance(x) is not None:

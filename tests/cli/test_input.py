@@ -90,6 +90,7 @@ def test_mesh_info_lists_groups_without_solving(command):
         ("-bouss_probe 2,2", ["outside"]),
         ("-bouss_mesh_n 1000000", ["limit", "-bouss_max_cells"]),
         ("-bouss_refine 1e9", ["limit"]),
+        ("-bouss_solver paper_picard -snes_anderson_m -1", ["at least 0"]),
         ("-snes_type nonesuch", ["nonesuch"]),
         ("-snes_max_it many", ["many"]),
     ],

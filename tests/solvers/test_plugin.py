@@ -65,6 +65,15 @@ def test_monitors_history_and_a_second_solve(nusselt, name):
 
 
 @each_type
+def test_destroy_frees_the_snes_and_its_matrices(name):
+    with Solver(PROBLEM, TYPES[name]) as solver:
+        solver.solve()
+        jacobian = solver.snes.getJacobian()[1]
+        assert solver.snes.getRefCount() == 1
+    assert jacobian.getRefCount() == 1
+
+
+@each_type
 def test_users_convergence_test_decides(name):
     with Solver(PROBLEM, TYPES[name]) as solver:
         solver.snes.setConvergenceTest(lambda _, step, __: PETSc.SNES.ConvergedReason.CONVERGED_FNORM_ABS * (step == 2))
