@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.harness import PEER_BIN, Measurement, ours, peer, peer_case
+from benchmarks.harness import Measurement, ours, peer, peer_case
 from benchmarks.pages import DOCS, publish, table
 
 PAGE = DOCS / "clusters.md"
@@ -69,12 +69,7 @@ def ranks() -> None:
 def against_dolfinx() -> None:
     peer("dolfinx", peer_case("cube", "cube", 3, 1.3, "taylor-hood", 0.71, 1, 1e4))  # warms its compile cache
     theirs = peer("dolfinx", peer_case("cube", "cube", MIDDLE, 1.3, "taylor-hood", 0.71, 1, 1e4))
-    options = f"-bouss_mesh cube -bouss_mesh_n {MIDDLE} -bouss_ra 1e4"
-    runs = {
-        "DOLFINx with MUMPS": theirs,
-        "snes_bouss with hypre": ours(options),
-        "snes_bouss with GAMG": ours(options, folder=PEER_BIN),
-    }
+    runs = {"DOLFINx with MUMPS": theirs, "snes_bouss": cube(MIDDLE)}
     rows = [
         [
             name,

@@ -51,7 +51,8 @@ run_tests() {
   shift
   export PATH=$bin:$PATH
   allow_small_machines
-  export OMPI_MCA_mpi_yield_when_idle=1 # ranks share cores here
+  # Ranks share cores here, so they must not spin while they wait.
+  export OMPI_MCA_mpi_yield_when_idle=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=20
   if [ $# -gt 0 ]; then
     timeout 3600 "$bin/python" -m pytest "$@"
   else # two halves side by side
