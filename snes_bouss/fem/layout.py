@@ -56,7 +56,7 @@ class Layout:
         ]
         room = np.minimum(np.vstack(rows) + (1, 0), (self.sizes[0], self.sizes[1] - self.sizes[0]))
         near, far = np.ascontiguousarray(room.T, PETSc.IntType)
-        return PETSc.Mat().createAIJ((self.sizes, self.sizes), nnz=(near, far) if len(near) else 0, comm=self.comm)
+        return PETSc.Mat().createAIJ((self.sizes, self.sizes), nnz=(near, far) if len(near) else (0, 0), comm=self.comm)
 
 
 class Halo:
