@@ -67,6 +67,8 @@ def for_this_build(options: Mapping[str, str], ranks: int) -> Options:
         if name.endswith("pc_factor_mat_solver_type") and value == "mumps" and not has_package("mumps"):
             prefix = name.removesuffix("pc_factor_mat_solver_type")
             options[name] = "superlu_dist" if ranks > 1 and has_package("superlu_dist") else "petsc"
+            if options[name] == "petsc":  # its default takes the small pressure diagonal for zero
+                options |= {f"{prefix}{inner}pc_factor_zeropivot": "1e-300" for inner in ("", "redundant_")}
             if ranks > 1 and options[name] == "petsc" and options.get(prefix + "pc_type") == "lu":
                 options |= {prefix + "pc_type": "redundant", prefix + "redundant_pc_type": "lu"}
     return options
