@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from importlib.resources import files
+from pkgutil import resolve_name
 
+import snes_bouss
 from snes_bouss import compat, options
 from snes_bouss.errors import InputError, suggestion
 from snes_bouss.option_text import parse_options
@@ -73,6 +75,7 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
         defaults, choice = _linear_file(name, size) | defaults, f"{name} ({why})"
     defaults = _spread(load(COMMON) | defaults, prefix, size.ranks)
     _refuse_depth_zero(defaults | given)
+    _refuse_missing_types(given)
     return options.prefixed(prefix, defaults), choice
 
 
@@ -112,3 +115,13 @@ def _refuse_depth_zero(effective: Options) -> None:
                     f"PETSc's SNESANDERSON needs a depth of 1 or more, not '{depth}'. For no acceleration use "
                     "-bouss_solver picard, or paper_picard with -snes_anderson_m 0."
                 )
+
+
+def _refuse_missing_types(given: Options) -> None:
+    for name, value in given.items():
+        if name.endswith("_python_type") and ":" not in value:  # PETSc reads `file.py:Class` itself
+            try:
+                resolve_name(value)
+            except (ImportError, AttributeError, ValueError) as error:
+                nearest = suggestion(value, (f"snes_bouss.{public}" for public in snes_bouss.__all__))
+                raise InputError(f"Cannot load -{name} '{value}': {error}.{nearest}") from None

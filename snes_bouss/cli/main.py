@@ -3,16 +3,16 @@
 import gc
 import os
 import sys
-import traceback
 from collections.abc import Sequence
+from importlib import import_module
 from time import perf_counter
 from typing import Any
 
 from snes_bouss.cli import table
+from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse
 from snes_bouss.errors import InputError
 from snes_bouss.option_text import Pair, expand_files, pair_words, split_words
 
-CONVERGED, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
 _LAUNCHERS = (("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK"))
 
 
@@ -22,51 +22,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        return _refuse(f"Cannot load mpi4py ({error}). Run ci/setup, or install mpi4py and an MPI.", 0)
+        return refuse(f"Cannot load mpi4py ({error}). Run ci/setup, or install mpi4py and an MPI.", 0)
     comm = MPI.COMM_WORLD
     for size, rank in _LAUNCHERS:
         if comm.size == 1 and os.environ.get(size, "1") != "1":
             library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0")
             message = f"This mpiexec is from another MPI, so each rank would run alone. Use the mpiexec of {library}."
-            return _refuse(message, int(os.environ.get(rank, "0")))
+            return refuse(message, int(os.environ.get(rank, "0")))
+    for_errors = comm.Dup()
     try:
-        from snes_bouss.parallel import on_root
-
-        pairs = on_root(comm, lambda: _read_options(sys.argv[1:] if arguments is None else arguments))
-        wants_help = any(name in ("help", "h") for name, _ in pairs)
-        if wants_help and comm.rank == 0:
-            print(table.help_text(), flush=True)
-        PETSc = _start_petsc(pairs)
-    except InputError as error:
-        return _refuse(str(error), comm.rank)
-    try:
-        from snes_bouss.cli import run
-
-        if wants_help:
-            run.show_petsc_help(comm)
-            return CONVERGED
-        converged = run.Run(comm, started).execute()
-        gc.freeze()  # all of PETSc's objects are destroyed, so spare the exit a last collection
-        return CONVERGED if converged else NOT_CONVERGED
-    except InputError as error:
-        return _refuse(str(error), comm.rank)
-    except PETSc.Error as error:
-        from snes_bouss.cli.failures import explain
-
-        message, code = explain(error)
-        _refuse(message, comm.rank)
-        return code
-    except Exception:
-        if comm.size == 1:
-            raise
-        traceback.print_exc()  # it may have struck this rank alone, and the others would wait for ever
-        return comm.Abort(NOT_CONVERGED)
+        return _run(comm, sys.argv[1:] if arguments is None else arguments, started)
+    except Exception as error:
+        return end_with(error, for_errors)
+    finally:
+        for_errors.Free()
 
 
-def _refuse(message: str, rank: int) -> int:
-    if rank == 0:
-        print(f"snes-bouss: error: {message}", file=sys.stderr, flush=True)
-    return BAD_INPUT
+def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
+    from snes_bouss.parallel import on_root
+
+    pairs = on_root(comm, lambda: _read_options(arguments))
+    wants_help = any(name in ("help", "h") for name, _ in pairs)
+    if wants_help and comm.rank == 0:
+        print(table.help_text(), flush=True)
+    _start_petsc(pairs)
+    from snes_bouss.cli import run
+
+    if wants_help:
+        run.show_petsc_help(comm)
+        return CONVERGED
+    converged = run.Run(comm, started).execute()
+    gc.freeze()  # all of PETSc's objects are destroyed, so spare the exit a last collection
+    return CONVERGED if converged else NOT_CONVERGED
 
 
 def _set_environment() -> None:
@@ -83,14 +70,14 @@ def _read_options(arguments: Sequence[str]) -> list[Pair]:
     return list(expand_files(pairs + pair_words(arguments, "the command line")))
 
 
-def _start_petsc(pairs: list[Pair]) -> Any:
+def _start_petsc(pairs: list[Pair]) -> None:
     words = [word for name, value in pairs for word in ("-help" if name == "h" else f"-{name}", value) if word]
     os.environ.pop("PETSC_OPTIONS", None)  # read already
     try:
         import petsc4py
 
         petsc4py.init(["snes-bouss", *words])
-        from petsc4py import PETSc
+        import_module("petsc4py.PETSc")
     except ImportError as error:
         raise InputError(f"Cannot load petsc4py ({error}). Run ci/setup, or install petsc4py 3.18 or newer.") from None
     except RuntimeError:
@@ -98,4 +85,3 @@ def _start_petsc(pairs: list[Pair]) -> Any:
     from snes_bouss import compat
 
     compat.check_build()
-    return PETSc

@@ -14,7 +14,7 @@ from snes_bouss.mesh.source import Mesh
 from snes_bouss.mesh.survey import survey
 from snes_bouss.model.problem import Problem
 from snes_bouss.parallel import Comm, on_root
-from snes_bouss.results import summary
+from snes_bouss.results import checkpoint, summary
 from snes_bouss.results.solution import Solution, check_points
 from snes_bouss.solver import Solver
 
@@ -28,6 +28,8 @@ class Run:
         read = options.Reader("")
         self._problem, self._outputs = read_problem(read), read_outputs(read, comm)
         self._points, self._restart = read.numbers("bouss_probe") or [], read.text("bouss_restart")
+        if self._restart:
+            checkpoint.read(self._restart, comm)  # refuse a bad one before the set-up, which may be long
         self._tolerance = read.number("bouss_accuracy", 0.0, above=0)
         self._quiet, self._info = read.flag("bouss_quiet"), read.flag("bouss_mesh_info")
         self._sweep = [self._problem.at_rayleigh(ra) for ra in read.numbers("bouss_sweep") or []]
@@ -62,6 +64,8 @@ class Run:
             self._say(report.sweep_table(rows))
             contents |= {"sweep": rows, "converged": converged}
         self._outputs.write(solution, contents, fields_too=not _was_interrupted(solution))
+        if self._saver.failure:
+            raise InputError(self._saver.failure)
         return converged
 
     def _describe_mesh(self) -> bool:
@@ -84,7 +88,7 @@ class Run:
         self._last = solver
         solution = accuracy.refine_until(solver, self._tolerance, self._prepare) if self._tolerance else solver.solve()
         if self._last is solver and not _was_interrupted(solution):  # finer levels were saved as they converged
-            self._saver.save(solver)
+            self._saver.save_result(solver, solution.convergence)
         return solution
 
     def _solve_sweep(self, solver: Solver, notes: Any) -> tuple[Solution, list[dict[str, Any]]]:
@@ -106,7 +110,7 @@ class Run:
             rows.append(_row(problem, solution))
             if _was_interrupted(solution):
                 break
-            self._saver.save(solver)
+            self._saver.save_result(solver, solution.convergence)
         return solution, rows
 
 

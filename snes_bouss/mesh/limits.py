@@ -16,18 +16,21 @@ _BYTES_PER_CELL = {2: 30_000, 3: 50_000}
 _UNKNOWNS_PER_CELL, _ENTRIES_PER_CELL = {2: 28, 3: 7}, {2: 450, 3: 800}
 
 
-def _node_memory() -> int:
-    """Physical memory, or a container's share of it."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(path).read_text()))
+def node_memory(root: Path = Path("/")) -> int:
+    """Physical memory, or the share of it that a container or a batch queue allows."""
+    memory, groups = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), [Path()]
+    with suppress(OSError):
+        groups += [Path(line.partition(":/")[2]) for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    for group in {ancestor for own in groups for ancestor in (own, *own.parents)}:
+        for path in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                memory = min(memory, int((root / "sys/fs/cgroup" / path).read_text()))
     return memory
 
 
 def default_limits(comm: Comm) -> dict[int, int]:
     """The most cells, by dimension, that fit the memory of all nodes and PETSc's index width. Collective."""
-    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), _node_memory()))).values())
+    memory = sum(dict(comm.allgather((MPI.Get_processor_name(), node_memory()))).values())
     largest = int(np.iinfo(PETSc.IntType).max)
     return {
         dim: min(memory // size, largest // _UNKNOWNS_PER_CELL[dim], comm.size * largest // _ENTRIES_PER_CELL[dim])

@@ -1,6 +1,7 @@
 """Writing files so that a reader finds the old one or the new one, and never a part."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -47,6 +48,8 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, partial)
         os.replace(partial, target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged.") from None

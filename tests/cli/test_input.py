@@ -93,6 +93,8 @@ def test_mesh_info_lists_groups_without_solving(command):
         ("-bouss_solver paper_picard -snes_anderson_m -1", ["at least 0"]),
         ("-snes_type nonesuch", ["nonesuch"]),
         ("-snes_max_it many", ["many"]),
+        ("-snes_rtol 0,001", ["decimal comma"]),
+        ("-snes_type python -snes_python_type snes_bouss.Piccard", ["snes_bouss.Picard?"]),
     ],
 )
 def test_bad_input_exits_2_before_solving(command, given, words):
@@ -105,6 +107,20 @@ def test_bad_input_exits_2_before_solving(command, given, words):
 )
 def test_bad_input_ends_three_ranks_with_one_message(command, given):
     assert command(given, ranks=3, seconds=30).refused()
+
+
+@pytest.mark.parametrize("failure", ["raise MemoryError", "PETSc.Vec().create(PETSc.COMM_SELF).setType('nonesuch')"])
+def test_an_error_on_one_rank_alone_ends_all(command, failure):
+    script = f"""
+import sys
+from mpi4py import MPI
+from petsc4py import PETSc
+from snes_bouss.cli.main import main
+from snes_bouss.model.system import System
+def fail(*_): {failure}
+if MPI.COMM_WORLD.rank == 1: System.residual = fail
+sys.exit(main(["-bouss_mesh_n", "4"]))"""
+    assert command.python("-c", script, ranks=2, seconds=40).refused("memory" if "Memory" in failure else "nonesuch")
 
 
 def test_mpiexec_from_another_mpi(command):

@@ -13,6 +13,10 @@ import pytest
 
 SLOW = "-bouss_mesh_n 8 -bouss_ra 1e4 -bouss_solver picard -snes_linesearch_damping 0.01 -snes_max_it 100000"
 SWEEP = "-bouss_mesh_n 16 -bouss_sweep 1e3,3e3,1e4,3e4,1e5,3e5,1e6"
+SMALL_FILES = (
+    "from mpi4py import MPI; import resource, sys; from snes_bouss.cli.main import main; "
+    "resource.setrlimit(resource.RLIMIT_FSIZE, (50000, 50000)); sys.exit(main())"
+)
 
 
 def start(command, options, ranks=1):
@@ -81,8 +85,22 @@ def test_killed_at_a_random_moment(command, kills):
 def test_a_write_that_fails_half_way_keeps_the_earlier_file(command):
     options = ["-bouss_mesh_n", "16", "-bouss_ra", "1e3", "-bouss_vtu", "a.vtu", "-bouss_summary", "a.json"]
     (command.folder / "a.vtu").write_text("earlier")
-    limited = "from mpi4py import MPI; import resource, sys; from snes_bouss.cli.main import main; "
-    limited += "resource.setrlimit(resource.RLIMIT_FSIZE, (50000, 50000)); sys.exit(main())"
-    assert command.python("-c", limited, *options).refused("a.vtu", "unchanged")
+    assert command.python("-c", SMALL_FILES, *options).refused("a.vtu", "unchanged")
     assert (command.folder / "a.vtu").read_text() == "earlier"
     assert sorted(path.name for path in command.folder.iterdir()) == ["a.json", "a.vtu"]
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_cost_the_solve(command):
+    options = "-bouss_mesh_n 16 -bouss_ra 1e3 -bouss_checkpoint a -bouss_checkpoint_interval 0 -bouss_summary a.json"
+    assert command.python("-c", SMALL_FILES, *options.split()).refused("Cannot write a:")
+    assert json.loads((command.folder / "a.json").read_text())["nusselt"] == pytest.approx(1.1178, rel=5e-4)
+
+
+def test_a_solve_that_diverges_keeps_the_earlier_checkpoint(command):
+    command("-bouss_mesh_n 4 -bouss_ra 1e3 -bouss_checkpoint a")
+    earlier = (command.folder / "a").read_bytes()
+    run = command(
+        "-bouss_mesh_n 4 -bouss_ra 1e8 -bouss_restart a -bouss_checkpoint a -bouss_checkpoint_interval 1000 "
+        "-bouss_solver paper_newton"
+    )
+    assert run.code == 1 and (command.folder / "a").read_bytes() == earlier
