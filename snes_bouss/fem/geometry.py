@@ -1,7 +1,5 @@
 """The affine maps of a batch of cells, and of some of their facets."""
 
-from math import factorial
-
 import numpy as np
 
 from snes_bouss.arrays import Array
@@ -20,7 +18,7 @@ class Geometry:
         self.dim = corners.shape[2]
         self.jacobian = simplex.jacobians(corners)
         self.inverse = np.linalg.inv(self.jacobian)
-        self.volume = np.abs(np.linalg.det(self.jacobian)) / factorial(self.dim)
+        self.volume = simplex.volumes(corners)
         self.scaled_inverse = self.volume[:, None, None] * self.inverse
         self.metric = (self.scaled_inverse @ self.inverse.transpose(0, 2, 1)).reshape(-1, self.dim**2)
 

@@ -1,6 +1,7 @@
 """The reference simplex. Facet f is the one opposite vertex f."""
 
 from itertools import combinations
+from math import factorial
 
 import numpy as np
 
@@ -38,3 +39,8 @@ def barycentric_split(dim: int) -> Array:
 def jacobians(corners: Array) -> Array:
     """(cells, d, d) derivatives of the maps from the reference simplex, for corners (cells, d + 1, d)."""
     return (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+
+
+def volumes(corners: Array) -> Array:
+    """(cells,) areas or volumes, whatever the orientation."""
+    return np.abs(np.linalg.det(jacobians(corners))) / factorial(corners.shape[2])

@@ -35,7 +35,7 @@ class Survey:
 def survey(mesh: DistributedMesh) -> Survey:
     """Collective."""
     comm, dim, faces, regions = mesh.comm, mesh.dim, mesh.boundaries, mesh.regions
-    volumes = np.abs(np.linalg.det(simplex.jacobians(mesh.corners))) / factorial(dim)
+    volumes = simplex.volumes(mesh.corners)
     cell, side = np.nonzero(mesh.facet_tags)
     spans = simplex.jacobians(mesh.corners[cell[:, None], simplex.facets(dim)[side]])
     areas = np.sqrt(np.abs(np.linalg.det(spans.transpose(0, 2, 1) @ spans))) / factorial(dim - 1)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import factorial
 
 import numpy as np
 
@@ -119,8 +118,7 @@ def _simplices(corners: Array, points: Array) -> Array:
 
 def _check_volumes(points: Array, cells: Array) -> None:
     dim, edges = points.shape[1], simplex.jacobians(points[cells])
-    volumes = np.abs(np.linalg.det(edges)) / factorial(dim)
-    flat = np.flatnonzero(volumes <= _DEGENERATE * np.abs(edges).max(axis=(1, 2)) ** dim)
+    flat = np.flatnonzero(simplex.volumes(points[cells]) <= _DEGENERATE * np.abs(edges).max(axis=(1, 2)) ** dim)
     if len(flat):
         where = points[cells[flat[0]]].mean(axis=0).round(6).tolist()
         raise InputError(
