@@ -19,14 +19,16 @@ if TYPE_CHECKING:
     from snes_bouss.solvers.damped_newton import DampedNewton
     from snes_bouss.solvers.pcd import PCD
     from snes_bouss.solvers.picard import Picard
-    from snes_bouss.solvers.protocol import Callbacks, PressureOperators, attach
+    from snes_bouss.solvers.protocol import Callbacks, CoarseSpace, PressureOperators, attach
     from snes_bouss.solvers.pseudo_transient import PseudoTransient
+    from snes_bouss.solvers.two_level import TwoLevel
 
 __version__ = "0.1.0"
 __all__ = [
     "PCD",
     "Anderson",
     "Callbacks",
+    "CoarseSpace",
     "Continuation",
     "DampedNewton",
     "Fluid",
@@ -39,6 +41,7 @@ __all__ = [
     "Region",
     "Solution",
     "Solver",
+    "TwoLevel",
     "Wall",
     "attach",
     "refine_until",
@@ -57,8 +60,9 @@ _MODULES = {
     "solvers.damped_newton": ("DampedNewton",),
     "solvers.pcd": ("PCD",),
     "solvers.picard": ("Picard",),
-    "solvers.protocol": ("Callbacks", "PressureOperators", "attach"),
+    "solvers.protocol": ("Callbacks", "CoarseSpace", "PressureOperators", "attach"),
     "solvers.pseudo_transient": ("PseudoTransient",),
+    "solvers.two_level": ("TwoLevel",),
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.mesh.source import Mesh
+from snes_bouss.model import transfer
 from snes_bouss.model.discretization import Discretization
 from snes_bouss.model.system import System
 from snes_bouss.parallel import anywhere
@@ -51,5 +52,5 @@ def restore(stored: checkpoint.Checkpoint, system: System, x: PETSc.Vec, request
     if mesh is not system.mesh or header["element"] != spaces.element:
         spaces = Discretization(mesh, header["element"])
         spaces.destroy()  # only its arrays are needed
-    system.adopt(stored.fields(spaces), x)
-    system.rescale(x, header["speed"], header["pressure"])
+    transfer.adopt(stored.fields(spaces), system.spaces, system.constraints, x)
+    transfer.rescale(x, system.spaces, system.scales, header["speed"], header["pressure"])

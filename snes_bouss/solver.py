@@ -11,6 +11,7 @@ from snes_bouss import compat, presets, restart
 from snes_bouss import options as database
 from snes_bouss.errors import InputError
 from snes_bouss.events import staged
+from snes_bouss.model import transfer
 from snes_bouss.model.discretization import Discretization
 from snes_bouss.model.problem import Problem
 from snes_bouss.model.system import AUGMENTATION, System, build_spaces
@@ -51,7 +52,7 @@ class Solver:
             with self.options():
                 read = database.Reader(prefix)
                 self.system = System(resolved, spaces, read.number("bouss_augmentation", AUGMENTATION, least=0))
-                if not self.system.augmentation:  # as with multigrid, whose smoothers fail on unresolved flow
+                if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
                 undo.callback(self.system.destroy)
                 self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
@@ -93,7 +94,7 @@ class Solver:
             raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
         old, ra = self.system.scales, self.system.coefficients.ra
         self.system.restate(problem)
-        self.system.rescale(self.x, old.speed, old.pressure)
+        transfer.rescale(self.x, self.system.spaces, self.system.scales, old.speed, old.pressure)
         self.problem = problem
         self._state_is_for(ra)
         self._keep_tolerance_in_reach()
@@ -111,8 +112,9 @@ class Solver:
 
     def start_from(self, solution: Solution) -> None:
         """Start the next solve from a solution on any mesh of the same domain."""
-        self.system.adopt(solution.state, self.x)
-        self.system.rescale(self.x, solution.scales.speed, solution.scales.pressure)
+        system, old = self.system, solution.scales
+        transfer.adopt(solution.state, system.spaces, system.constraints, self.x)
+        transfer.rescale(self.x, system.spaces, system.scales, old.speed, old.pressure)
         self._state_is_for(solution.coefficients.ra)
 
     def save(self, path: PathLike, notes: Any = None) -> bool:

@@ -11,7 +11,7 @@ from snes_bouss.arrays import Array, sum_into
 from snes_bouss.errors import InputError
 from snes_bouss.events import logged
 from snes_bouss.fem.layout import Layout
-from snes_bouss.model import forms
+from snes_bouss.model import coarse_space, forms, transfer
 from snes_bouss.model.assembly import Operator
 from snes_bouss.model.constraints import Constraints
 from snes_bouss.model.data import CellData
@@ -60,6 +60,7 @@ class System:
         self._operators: dict[str, Operator] = {}
         self._index_sets: dict[str, PETSc.IS] = {}
         self._pressure_space: PressureSpace | None = None
+        self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
         self.constraints: Constraints
         self.options: dict[str, str] = {}  # of a coarse level, in place of the finer one's linear solver
         self.coarse_options: Callable[[Discretization], dict[str, str]] = lambda _: {}
@@ -89,6 +90,7 @@ class System:
         self.rows = Rows(spaces, constraints, c, self.scales, data.conductivity)
         self._pressure_mass = self._lump_pressure_mass()
         self._stale = {"norm", "mass", "pressure"}
+        self._drop_coarse_spaces()
         self.load = 1.0  # of a coarse level, against the problem that it stands in for
         self.set_load(1.0)
 
@@ -222,6 +224,19 @@ class System:
             self._stale.discard("pressure")
         return self._pressure_space.operators(self.cell_states(self._linearized_at), self._parameters.nu, self._shift)
 
+    def coarse_space(self, fields: tuple[str, ...]) -> protocol.CoarseSpace:
+        if fields not in self._coarse_spaces:
+            s, grid = self.scales, coarse_space.covering_grid(self.spaces, self.scales)
+            compliance = self._pressure_mass / (self.coefficients.nu + s.speed * s.length)
+            self._coarse_spaces[fields] = coarse_space.build(self.spaces, fields, self.constraints, grid, compliance)
+        return self._coarse_spaces[fields]
+
+    def _drop_coarse_spaces(self) -> None:
+        while self._coarse_spaces:
+            space = self._coarse_spaces.popitem()[1]
+            space.prolongation.destroy()
+            space.diagonal.destroy()
+
     def time_scale(self) -> float:
         return self.scales.length / self.scales.speed
 
@@ -273,29 +288,8 @@ class System:
         return level
 
     def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> float:
-        self.adopt(other.fields_at(state), x)
+        transfer.adopt(other.fields_at(state), self.spaces, self.constraints, x)
         return other.load / self.load
-
-    # States
-
-    def adopt(self, fields: Fields, x: PETSc.Vec) -> None:
-        """Set x from fields on this mesh or on another of the same domain."""
-        with logged("BoussTransfer"):
-            fields.write(self.spaces, x)
-        if fields.spaces is not self.spaces:
-            self._impose_walls(x)
-
-    def rescale(self, x: PETSc.Vec, speed: float, pressure: float) -> None:
-        """Carry over a state from a problem with these scales."""
-        owned = self.spaces.layout.owned
-        x.array[owned[VELOCITY]] *= self.scales.speed / speed
-        x.array[owned[PRESSURE]] *= self.scales.pressure / pressure
-
-    def _impose_walls(self, x: PETSc.Vec) -> None:
-        for name, space in self.spaces.spaces.items():
-            values = x.array[self.spaces.layout.owned[name]].reshape(-1, space.components)
-            fixed = self.constraints.of[name].fixed[space.owned]
-            values[fixed] = self.constraints.of[name].values[space.owned][fixed]
 
     def fields_at(self, x: PETSc.Vec) -> Fields:
         """The whole fields of a state, interior unknowns included."""
@@ -303,6 +297,7 @@ class System:
         return Fields.collect(self.spaces, states, self.scales.reference)
 
     def destroy(self) -> None:
+        self._drop_coarse_spaces()
         for part in (
             *self._operators.values(),
             *self._index_sets.values(),

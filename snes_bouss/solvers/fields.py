@@ -10,6 +10,7 @@ from snes_bouss.parallel import Comm
 from snes_bouss.solvers import protocol
 
 _Part = tuple[Array, int]  # positions in this rank's array, and their block size
+_NAMES = "snes_bouss.fields"
 
 
 def local_positions(indices: PETSc.IS, x: PETSc.Vec) -> Array:
@@ -30,6 +31,11 @@ def packed_dm(comm: Comm, fields: Mapping[str, PETSc.IS]) -> PETSc.DM:
     return _shell(
         comm, _packed({name: (indices.getIndices(), indices.getBlockSize()) for name, indices in fields.items()})
     )
+
+
+def field_names(dm: PETSc.DM) -> tuple[str, ...]:
+    """Those of a DM from this module; any other has none."""
+    return dm.getAttr(_NAMES) or ()
 
 
 def _packed(parts: Mapping[str, _Part]) -> dict[str, _Part]:
@@ -59,4 +65,5 @@ def _shell(comm: Comm, parts: Mapping[str, _Part]) -> PETSc.DM:
     dm = PETSc.DMShell().create(comm)
     dm.setCreateFieldDecomposition(split)
     dm.setCreateSubDM(group)
+    dm.setAttr(_NAMES, tuple(names))
     return dm

@@ -5,19 +5,26 @@ from collections.abc import Iterator
 from petsc4py import PETSc
 
 from snes_bouss import compat, options
+from snes_bouss.solvers.two_level import TwoLevel
 
+Reason = PETSc.KSP.ConvergedReason
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -19, -20)  # MUMPS's INFOG(1)
 _SINGULAR_ERRORS = (-6, -10)
 _MOST_WORKSPACE = 2000  # per cent above MUMPS's estimate
 
 
+def _inner_solvers(pc: PETSc.PC) -> list[PETSc.KSP]:
+    if pc.getType() == "python" and isinstance(context := pc.getPythonContext(), TwoLevel):
+        return [context.coarse] if context.coarse else []
+    return pc.getFieldSplitSubKSP() if pc.getType() == "fieldsplit" else []
+
+
 def _mumps_errors(pc: PETSc.PC) -> Iterator[tuple[PETSc.PC, int]]:
     """The MUMPS factorizations that failed in a preconditioner that has been set up."""
-    if pc.getType() == "fieldsplit":
-        for inner in pc.getFieldSplitSubKSP():
-            if inner.getConvergedReason() < 0:
-                yield from _mumps_errors(inner.getPC())
-    elif (
+    for inner in _inner_solvers(pc):
+        if inner.getConvergedReason() < 0:
+            yield from _mumps_errors(inner.getPC())
+    if (
         pc.getType() == "lu"
         and pc.getFactorSolverType() == "mumps"
         and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0
@@ -56,9 +63,9 @@ def describe_failure(ksp: PETSc.KSP) -> str:
     reason = ksp.getConvergedReason()
     if reason >= 0:
         return ""
-    prefix, name = ksp.getOptionsPrefix() or "", compat.reason_name(reason, PETSc.KSP.ConvergedReason)
+    prefix, name = ksp.getOptionsPrefix() or "", compat.reason_name(reason, Reason)
     start = f"The linear solve{f' {prefix}' if prefix else ''} failed ({name})"
-    if reason != PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:
+    if reason not in (Reason.DIVERGED_PCSETUP_FAILED, Reason.DIVERGED_NANORINF):
         remedy = f"Raise -{prefix}ksp_max_it, or try another linear solver in -bouss_solver."
         return f"{start} after {ksp.getIterationNumber()} iterations. {remedy}"
     codes = [code for _, code in _mumps_errors(ksp.getPC())]

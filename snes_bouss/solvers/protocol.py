@@ -23,6 +23,15 @@ class PressureOperators:
     viscosity: float
 
 
+@dataclass(frozen=True)
+class CoarseSpace:
+    """P, from coarse coefficients to corrections that keep the constraints; and what to add to the diagonal of
+    P^T A P, so that it can be factored."""
+
+    prolongation: PETSc.Mat
+    diagonal: PETSc.Vec
+
+
 class Callbacks(Protocol):
     """All are collective. What they return stays the host's: the solvers neither change nor destroy it.
 
@@ -49,6 +58,9 @@ class Callbacks(Protocol):
 
     def pressure_operators(self) -> PressureOperators:
         """At the state of the latest Jacobian or Oseen operator."""
+
+    def coarse_space(self, fields: tuple[str, ...]) -> CoarseSpace:
+        """For the Oseen matrix if `fields` is (`velocity`, `pressure`), and otherwise for the Jacobian."""
 
     def time_scale(self) -> float:
         """A time in which the state can change by its own size."""

@@ -1,4 +1,5 @@
 import pytest
+from mpi4py import MPI
 
 from snes_bouss import Mesh, Problem, Region, Solver, Wall, compat, solve
 from tests.meshes import square
@@ -33,23 +34,59 @@ def test_multigrid_with_a_solid_an_opening_and_slip():
     )
 
 
+def krylov_per_step(problem, **options):
+    """Iterations to 1e-5 in one Newton step, from the solution at a lower Ra."""
+    with Solver(problem, {"bouss_solver": "newton,multigrid", "snes_max_it": 1, "ksp_rtol": 1e-5, **options}) as solver:
+        solver.start_from(solve(problem.at_rayleigh(0.8 * problem.ra), {"bouss_solver": "direct"}))
+        convergence = solver.solve().convergence
+    assert convergence.reason == "DIVERGED_MAX_IT"
+    return convergence.linear_iterations
+
+
+def test_coarse_correction_takes_the_coupling():
+    problem = Problem(Mesh(n=16), ra=1e5, element="taylor-hood")
+    assert krylov_per_step(problem) < krylov_per_step(problem, pc_type="fieldsplit") / 3
+
+
+@pytest.mark.skipif(not compat.has_package("hypre"), reason="with plain aggregates, the counts grow slowly")
+def test_multigrid_counts_are_flat():
+    coarse, fine = (krylov_per_step(Problem(Mesh(n=n), ra=1e4, element="taylor-hood")) for n in (24, 48))
+    assert fine < 1.3 * coarse
+
+
+@pytest.mark.parametrize("element", ["scott-vogelius", "taylor-hood"])
+def test_multigrid_at_the_default_rayleigh_number(element):
+    solution = solve(Problem(Mesh(n=24), element=element), {"bouss_solver": "multigrid"})
+    assert solution.converged and solution.nusselt == pytest.approx(8.8252, rel=5e-4)
+    assert solution.convergence.linear_iterations < 80 * solution.convergence.iterations
+
+
+@pytest.mark.slow
+def test_cube_at_the_default_rayleigh_number():
+    solution = solve(Problem(Mesh("cube", n=14)))
+    assert solution.converged and solution.nusselt == pytest.approx(8.6407, rel=2e-3)  # Tric and others 2000
+
+
 def test_auto_picks_by_size_and_dimension():
     for mesh, name in ((Mesh(n=64), "direct"), (Mesh("cube", n=3), "direct"), (Mesh("cube", n=10), "multigrid")):
         with Solver(Problem(mesh)) as solver:
             assert solver.linear_solver.startswith(name)
 
 
-def test_a_rank_with_no_cells_changes_nothing(comm):
-    from mpi4py import MPI
-
+@pytest.mark.parametrize("methods", ["auto", "multigrid"])
+def test_a_rank_with_no_cells_changes_nothing(methods):
     problem = Problem(Mesh(n=1), ra=1e3, walls={"left": Wall(temperature=1), "top": Wall(robin=(2, 0))})
-    assert solve(problem).heat_flow == pytest.approx(solve(problem, comm=MPI.COMM_SELF).heat_flow, abs=1e-9)
+    solution = solve(problem, {"bouss_solver": methods})
+    assert solution.converged
+    assert solution.heat_flow == pytest.approx(solve(problem, comm=MPI.COMM_SELF).heat_flow, abs=1e-9)
 
 
 @needs_mumps
-@pytest.mark.parametrize("methods", ["auto", "newton", "anderson_newton", "anderson_picard", "newton,fieldsplit"])
+@pytest.mark.parametrize(
+    "methods", ["auto", "newton", "anderson_newton", "anderson_picard", "newton,fieldsplit", "multigrid"]
+)
 def test_mumps_gets_more_workspace(methods):
-    starved = {f"{prefix}mat_mumps_icntl_14": -95 for prefix in ("", "fieldsplit_1_")}
+    starved = {f"{prefix}mat_mumps_icntl_14": -95 for prefix in ("", "fieldsplit_1_", "mg_coarse_")}
     with Solver(SMALL, starved | {"bouss_solver": methods}) as solver:
         solution = solver.solve()
         if methods == "newton":
