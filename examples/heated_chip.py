@@ -17,9 +17,10 @@ for start, end, name, left, right in [
     geometry.Append(["line", points[start], points[end]], bc=name, leftdomain=left, rightdomain=right)
 geometry.SetMaterial(1, "air")
 geometry.SetMaterial(2, "chip")
+mesh = geometry.GenerateMesh(maxh=2)
 
 problem = Problem(
-    Mesh(geometry.GenerateMesh(maxh=2), scale=1e-3, refine=1),
+    Mesh(mesh, scale=1e-3, refine=1),
     fluid="air",
     walls={"sides": Wall(temperature=25), "lid": Wall(robin=(10, 25))},
     regions={"chip": Region(solid=True, conductivity=150, heat_source=3 / (0.012 * 0.003))},
@@ -32,4 +33,7 @@ if solution.mesh.comm.rank == 0:
     print(f"Heat through the sides, W/m: {-solution.heat_flow['sides']:.6f}")
     print(f"Heat through the lid, W/m: {-solution.heat_flow['lid']:.6f}")
 for path in sys.argv[1:]:
-    solution.plot(path)
+    if not path.endswith(".vol"):
+        solution.plot(path)
+    elif solution.mesh.comm.rank == 0:
+        mesh.Save(path)

@@ -46,11 +46,9 @@ def python_errors() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
-        cause: BaseException | None = error
-        while isinstance(cause, PETSc.Error):
+        cause: BaseException = error
+        while isinstance(cause, PETSc.Error) and cause.__cause__:
             cause = cause.__cause__
-        if cause is None:
-            raise
         raise cause from None
 
 

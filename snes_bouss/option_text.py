@@ -1,7 +1,7 @@
 """Options as people type them, in files and on the command line. Does not need PETSc."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from snes_bouss.errors import InputError
@@ -60,7 +60,7 @@ def parse_options(text: str, origin: str) -> dict[str, str]:
     return dict(pair_words(split_words(text), origin))
 
 
-def expand_files(pairs: Iterable[Pair], depth: int = 0) -> Iterator[Pair]:
+def expand_files(pairs: Iterable[Pair], warn: Callable[[str], None], depth: int = 0) -> Iterator[Pair]:
     """Put each -options_file's options in its place. YAML files are left to PETSc."""
     for name, value in pairs:
         if name != "options_file" or value.endswith((".yaml", ".yml")):
@@ -74,4 +74,6 @@ def expand_files(pairs: Iterable[Pair], depth: int = 0) -> Iterator[Pair]:
             text = decode(Path(value).read_bytes())
         except OSError as error:
             raise InputError(f"Cannot read the options file {value}: {error.strerror}. Check the path.") from None
-        yield from expand_files(pair_words(split_words(text), value), depth + 1)
+        if not text.strip():
+            warn(f"The options file {value} is empty.")
+        yield from expand_files(pair_words(split_words(text), value), warn, depth + 1)

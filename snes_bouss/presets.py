@@ -12,6 +12,7 @@ from snes_bouss.options import Options
 
 COMMON = "common"  # lies under every method
 _DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
+_DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Size:
     dim: int
     unknowns: int  # in the global system
     ranks: int
+    resolved: bool  # whether the mesh is fine enough for multigrid
 
 
 def names() -> list[str]:
@@ -46,13 +48,12 @@ def chosen(prefix: str) -> Options:
 
 def choose_linear(size: Size) -> tuple[str, str]:
     """A linear solver's name, and the reason for it."""
-    mumps, limit = compat.has_package("mumps"), _DIRECT_IN_3D[compat.has_package("mumps")]
+    mumps = compat.has_package("mumps")
+    limit = _DIRECT_IN_3D[mumps] * (1 if size.resolved else _DIRECT_IF_UNRESOLVED)
+    unknowns = f"{limit:,} unknowns in 3D{'' if size.resolved else ', on a mesh that is coarse for this flow'}"
     if size.dim == 2 or size.unknowns <= limit:
-        return (
-            "direct",
-            f"{'MUMPS' if mumps else 'no MUMPS'}; {'2D' if size.dim == 2 else f'at most {limit:,} unknowns in 3D'}",
-        )
-    return "multigrid", f"{'hypre' if compat.has_package('hypre') else 'GAMG'}; over {limit:,} unknowns in 3D"
+        return "direct", f"{'MUMPS' if mumps else 'no MUMPS'}; {'2D' if size.dim == 2 else f'at most {unknowns}'}"
+    return "multigrid", f"{'hypre' if compat.has_package('hypre') else 'GAMG'}; over {unknowns}"
 
 
 def _linear_file(name: str, size: Size) -> Options:
@@ -77,6 +78,13 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     _refuse_depth_zero(defaults | given)
     _refuse_missing_types(given)
     return options.prefixed(prefix, defaults), choice
+
+
+def substitutes(prefix: str, ranks: int) -> Options:
+    """With -bouss_substitute, what replaces the user's own choices of a MUMPS or hypre that this PETSc lacks."""
+    given = options.under(prefix) if options.Reader(prefix).flag("bouss_substitute") else {}
+    changed = compat.for_this_build(given, ranks).items() - given.items()
+    return options.prefixed(prefix, dict(changed))
 
 
 def for_coarse_level(size: Size) -> Options:

@@ -12,9 +12,8 @@ from snes_bouss import options as database
 from snes_bouss.errors import InputError
 from snes_bouss.events import staged
 from snes_bouss.model import transfer
-from snes_bouss.model.discretization import Discretization
 from snes_bouss.model.problem import Problem
-from snes_bouss.model.system import AUGMENTATION, System, build_spaces
+from snes_bouss.model.system import AUGMENTATION, MULTIGRID_CELL_PECLET, System, build_spaces
 from snes_bouss.results import checkpoint
 from snes_bouss.results.convergence import Recorder
 from snes_bouss.results.files import PathLike
@@ -40,21 +39,24 @@ class Solver:
         self.problem, self.prefix, self.given_options = problem, prefix or "", dict(options or {})
         self.requested_mesh = problem.mesh  # what checkpoints record as the user's choice
         self._options = database.prefixed(prefix, database.as_text(self.given_options))
+        with database.defaults(self._options):
+            self._substitutes = presets.substitutes(self.prefix, self.comm.size)
         with staged("Bouss set-up"), ExitStack() as undo:
             with self.options(), database.defaults(database.prefixed(prefix, presets.chosen(self.prefix))):
                 resolved = problem.with_resolved_mesh()
                 spaces = build_spaces(resolved, self.comm, database.Reader(prefix).text("bouss_condense"))
             undo.callback(spaces.destroy)
+            self.system = System(resolved, spaces)
+            undo.callback(self.system.destroy)
             with self.options():
-                defaults, self.linear_solver = presets.all_defaults(self.prefix, _size(spaces))
+                defaults, self.linear_solver = presets.all_defaults(self.prefix, _size(self.system))
                 self._own_tolerance = "snes_atol" not in database.under(prefix)
             self._options = defaults | self._options
             with self.options():
                 read = database.Reader(prefix)
-                self.system = System(resolved, spaces, read.number("bouss_augmentation", AUGMENTATION, least=0))
+                self.system.augmentation = read.number("bouss_augmentation", AUGMENTATION, least=0)
                 if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
-                undo.callback(self.system.destroy)
                 self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
                 self.snes = PETSc.SNES().create(self.comm)
                 undo.callback(self.x.destroy)
@@ -70,7 +72,7 @@ class Solver:
     @contextmanager
     def options(self) -> Iterator[None]:
         """Holds this solver's options in the database, as any direct call of `snes.solve` needs."""
-        with database.defaults(self._options), compat.python_errors():
+        with database.defaults(self._options), database.overrides(self._substitutes), compat.python_errors():
             yield
 
     def solve(self) -> Solution:
@@ -146,8 +148,9 @@ class Solver:
         self.destroy()
 
 
-def _size(spaces: Discretization) -> presets.Size:
-    return presets.Size(spaces.mesh.dim, spaces.layout.sizes[1], spaces.mesh.comm.size)
+def _size(system: System) -> presets.Size:
+    resolved = system.cell_peclet <= MULTIGRID_CELL_PECLET
+    return presets.Size(system.mesh.dim, system.spaces.layout.sizes[1], system.comm.size, resolved)
 
 
 def solve(

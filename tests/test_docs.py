@@ -54,3 +54,15 @@ def test_the_papers_study_runs_and_resumes(command):
     assert command.python(*words, PYTHONPATH=str(ROOT)).code == 0
     assert runs[0].exists() and [path.stat().st_mtime_ns for path in runs[1:]] == stamps
     assert "| 1e4 | 7 (9) | 8 (9) | 9 (11) |" in (command.folder / "paper-quick/paper-results.md").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+def test_shell_blocks_run(command, page):
+    for name in ("run", ".venv", "examples", "petsc_options"):
+        (command.folder / name).symlink_to(ROOT / name)
+    for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
+        block = re.sub(r"(?m)^ci/test.*", "", block)
+        block = block.replace("srun", "mpiexec -n 2").replace("-bouss_mesh_n 16 -bouss_refine 2", "-bouss_mesh_n 4")
+        run = command.execute(["bash", "-e", "-c", block], seconds=600)
+        assert run.code == 0, run.out + run.err

@@ -73,7 +73,8 @@ def test_c_program(command):
         pytest.skip("no headers for this PETSc; ci/setup-c installs Debian's")
     built = command.execute(["mpicc", ROOT / "examples/embedding/h_equation.c", *shlex.split(flags), "-o", "host"])
     assert built.code == 0, built.err
-    run = command.execute(["./host", "-python", sys.executable, *ANDERSON], ranks=2, PYTHONPATH=":".join(sys.path))
+    paths = {"PYTHONPATH": ":".join(sys.path), "PETSC_DIR": petsc4py.get_config()["PETSC_DIR"]}
+    run = command.execute(["./host", "-python", sys.executable, *ANDERSON], ranks=2, **paths)
     assert numbers(run)[1] == pytest.approx(MEAN_OF_H, abs=1e-7)
 
 

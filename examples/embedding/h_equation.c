@@ -3,6 +3,8 @@
      mpicc h_equation.c $(pkg-config --cflags --libs PETSc) -o h_equation
      export PYTHONPATH=$(python -c 'import sys; print(":".join(sys.path))')
      ./h_equation -python python -snes_type python -snes_python_type snes_bouss.Anderson
+
+   A PETSc from pip also needs PETSC_DIR in the environment: python -m petsc --prefix prints it.
 */
 #include <petscsnes.h>
 

@@ -20,6 +20,10 @@ def refuse(message: str, rank: int) -> int:
     return BAD_INPUT
 
 
+def warn(message: str) -> None:
+    print(f"snes-bouss: warning: {message}", file=sys.stderr, flush=True)
+
+
 def explain(error: Exception) -> tuple[str, int] | None:
     """None for an error that is not the input's or the machine's, and so needs its traceback."""
     if isinstance(error, InputError):

@@ -9,7 +9,7 @@ from time import perf_counter
 from typing import Any
 
 from snes_bouss.cli import table
-from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse
+from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
 from snes_bouss.errors import InputError
 from snes_bouss.option_text import Pair, expand_files, pair_words, split_words
 
@@ -67,7 +67,7 @@ def _set_environment() -> None:
 
 def _read_options(arguments: Sequence[str]) -> list[Pair]:
     pairs = pair_words(split_words(os.environ.get("PETSC_OPTIONS", "")), "PETSC_OPTIONS")
-    return list(expand_files(pairs + pair_words(arguments, "the command line")))
+    return list(expand_files(pairs + pair_words(arguments, "the command line"), warn))
 
 
 def _start_petsc(pairs: list[Pair]) -> None:

@@ -67,6 +67,9 @@ SECTIONS = {
         Option("bouss_initial_temperature", "T", "midway between the walls'", "uniform temperature to start from"),
         Option("bouss_condense", "all|flow|none", "all", "whose interior unknowns Scott-Vogelius eliminates"),
         Option("bouss_augmentation", "G", "1e6", "augmented Lagrangian weight in the preconditioner, over nu + U L"),
+        Option(
+            "bouss_substitute", "", "off", "where the options name a MUMPS or hypre that PETSc lacks, use what it has"
+        ),
     ),
     "Results": (
         Option("bouss_summary", "F.json", "none", "write the summary"),

@@ -32,6 +32,7 @@ AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation 
 _BATCH = 512  # cells
 _NO_ROLLS = 10  # a Rayleigh number below any onset
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
+MULTIGRID_CELL_PECLET = 100  # beyond it, multigrid's smoothers fail
 _FLOW = [(VELOCITY, VELOCITY), (VELOCITY, PRESSURE), (PRESSURE, VELOCITY)]
 _HEAT = [(TEMPERATURE, TEMPERATURE)]
 _COUPLING = [(VELOCITY, TEMPERATURE), (TEMPERATURE, VELOCITY)]
@@ -51,10 +52,11 @@ class System:
     The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units.
 
     `augmentation` is the augmented Lagrangian's gamma over nu + U L: the preconditioning matrices carry minus the
-    lumped pressure mass over gamma in their pressure block. With 0 they are the operators themselves.
+    lumped pressure mass over gamma in their pressure block. With 0 they are the operators themselves. It may be set
+    until the first matrix is made.
     """
 
-    def __init__(self, problem: Problem, spaces: Discretization, augmentation: float) -> None:
+    def __init__(self, problem: Problem, spaces: Discretization, augmentation: float = AUGMENTATION) -> None:
         self.problem, self.spaces, self.augmentation = problem, spaces, augmentation
         self.mesh, self.comm = spaces.mesh, spaces.mesh.comm
         self._operators: dict[str, Operator] = {}
@@ -63,7 +65,7 @@ class System:
         self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
         self.constraints: Constraints
         self.options: dict[str, str] = {}  # of a coarse level, in place of the finer one's linear solver
-        self.coarse_options: Callable[[Discretization], dict[str, str]] = lambda _: {}
+        self.coarse_options: Callable[[System], dict[str, str]] = lambda _: {}
         with logged("BoussSetUp"):
             starts = range(0, len(self.mesh.corners), _BATCH)
             self._batches = [Batch(spaces, slice(start, start + _BATCH)) for start in starts]
@@ -99,6 +101,12 @@ class System:
         shares = np.outer(self.volumes * ~self.placement.solid, np.ones(spaces.pressure.nodes_per_cell))
         lumped = sum_into(spaces.pressure.size, spaces.pressure.cell_nodes, shares / shares.shape[1])
         return (spaces.pressure.combine(lumped) * self.rows.weights[PRESSURE])[:, None]
+
+    @property
+    def cell_peclet(self) -> float:
+        """The Peclet or Reynolds number of a cell of mean size."""
+        cells_across = (self.mesh.cell_counts.sum() / factorial(self.mesh.dim)) ** (1 / self.mesh.dim)
+        return max(self.scales.peclet, self.scales.reynolds) / cells_across
 
     def attach(self, snes: PETSc.SNES) -> None:
         """Make `snes` solve this system."""
@@ -272,18 +280,17 @@ class System:
         mesh = self.problem.mesh.coarser()
         if mesh is None:
             return None
-        problem, dim = replace(self.problem, mesh=mesh), self.mesh.dim
+        problem = replace(self.problem, mesh=mesh)
         spaces = build_spaces(problem, self.comm, self.spaces.condense)
-        own_options = self.coarse_options(spaces)
         try:
-            level = System(problem, spaces, AUGMENTATION if own_options else self.augmentation)
+            level = System(problem, spaces)
         except InputError:  # such as wall velocities that it is too coarse to balance
             spaces.destroy()
             return None
-        level.options, level.coarse_options = own_options, self.coarse_options
-        cells_across = (level.mesh.cell_counts.sum() / factorial(dim)) ** (1 / dim)
-        resolved = (_CELL_PECLET * cells_across / max(self.scales.peclet, self.scales.reynolds)) ** 2
-        level.load = min(1.0, resolved / self.load) * self.load
+        level.options, level.coarse_options = self.coarse_options(level), self.coarse_options
+        level.augmentation = AUGMENTATION if level.options else self.augmentation
+        most = _CELL_PECLET if level.augmentation else MULTIGRID_CELL_PECLET
+        level.load = min(self.load, (most / level.cell_peclet) ** 2)
         level.set_load(1.0)
         return level
 

@@ -70,7 +70,7 @@ class TwoLevel:
         """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""
         self._release()
         self.coarse.reset()
-        product = matrix.PtAP(self._space.prolongation)
+        product = matrix.ptap(self._space.prolongation)
         self._matrix = product.copy()
         product.destroy()
         diagonal = self._matrix.getDiagonal()

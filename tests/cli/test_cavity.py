@@ -34,7 +34,7 @@ def test_newton_fieldsplit_on_the_papers_mesh(command):
     assert "type: newtonls" in run.out and "type: fieldsplit" in run.out
 
 
-@pytest.mark.parametrize("names", ["anderson_picard", "newton,fieldsplit", "auto,direct"])
+@pytest.mark.parametrize("names", ["anderson_picard", "newton,fieldsplit", "auto,direct", "auto,multigrid"])
 def test_options_file_selects_the_same_method(command, names):
     files = " ".join(f"-options_file {ROOT}/petsc_options/{name}.opts" for name in names.split(","))
     by_file, by_name = (command(f"{SMALL} {choice}").summary for choice in (files, f"-bouss_solver {names}"))

@@ -54,6 +54,13 @@ def test_a_messy_file_with_a_quoted_path_runs_as_the_clean_one(command):
     assert messy["options"]["bouss_mesh"] == "my mesh #1.msh"
 
 
+def test_empty_files_are_called_empty(command):
+    for name in ("a.opts", "a.msh"):
+        (command.folder / name).touch()
+    run = command("-options_file a.opts -bouss_mesh a.msh")
+    assert run.refused("warning: The options file a.opts is empty", "a.msh: it is empty")
+
+
 def test_the_summary_is_enough_to_repeat_a_run(command):
     first = command(
         "-bouss_mesh_n 4 -bouss_ra 2e3 -bouss_pr 3 -bouss_solver anderson_picard -snes_anderson_m 3"
@@ -92,6 +99,7 @@ def test_mesh_info_lists_groups_without_solving(command):
         ("-bouss_refine 1e9", ["limit"]),
         ("-bouss_solver paper_picard -snes_anderson_m -1", ["at least 0"]),
         ("-snes_type nonesuch", ["nonesuch"]),
+        ("-stage_snes_type nonesuch", ["nonesuch"]),
         ("-snes_max_it many", ["many"]),
         ("-snes_rtol 0,001", ["decimal comma"]),
         ("-snes_type python -snes_python_type snes_bouss.Piccard", ["snes_bouss.Picard?"]),

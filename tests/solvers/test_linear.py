@@ -73,6 +73,13 @@ def test_auto_picks_by_size_and_dimension():
             assert solver.linear_solver.startswith(name)
 
 
+def test_auto_keeps_lu_longer_where_the_mesh_is_too_coarse():
+    mesh = Mesh("cube", n=9 if compat.has_package("mumps") else 6)
+    for ra, name in ((1e4, "multigrid"), (1e7, "direct")):
+        with Solver(Problem(mesh, ra=ra)) as solver:
+            assert solver.linear_solver.startswith(name)
+
+
 @pytest.mark.parametrize("methods", ["auto", "multigrid"])
 def test_a_rank_with_no_cells_changes_nothing(methods):
     problem = Problem(Mesh(n=1), ra=1e3, walls={"left": Wall(temperature=1), "top": Wall(robin=(2, 0))})

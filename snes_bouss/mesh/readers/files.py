@@ -20,6 +20,8 @@ def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:
         data = _contents(Path(path), max_cells * _BYTES_PER_CELL + 2**16)
         if reader is None:
             raise InputError("its format is unknown. Use a .msh file from Gmsh, or a .vol or .vol.gz file from Netgen.")
+        if not data:
+            raise InputError("it is empty. Export or copy it again.")
         return reader(data)
     except InputError as error:
         raise InputError(f"Cannot use the mesh {os.fspath(path)}: {error}") from None
