@@ -14,7 +14,7 @@ ZERO = {
     "ksp_norm_type": "none",
     "pc_type": "none",
 }
-BLOCKS = ("velocity", "temperature", "pressure_pcd_laplacian")
+BLOCKS = ("velocity_fieldsplit", "temperature", "pressure_pcd_laplacian")
 METHODS = {
     "Newton, as `auto` has it": NEWTON,
     "with no coarse correction": NEWTON | {"pc_type": "fieldsplit"},

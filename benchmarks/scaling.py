@@ -1,8 +1,9 @@
 """The cube on large meshes and several ranks. Writes the tables of docs/clusters.md."""
 
 import argparse
+from functools import partial
 
-from benchmarks.harness import Measurement, ours, peer, peer_case
+from benchmarks.harness import Measurement, alternate, ours, peer, peer_case
 from benchmarks.pages import DOCS, publish, table
 
 PAGE = DOCS / "clusters.md"
@@ -53,7 +54,9 @@ def growth() -> None:
 
 
 def ranks() -> None:
-    runs = [cube(MIDDLE, ranks=count) for count in (1, 2, 4, 8)]
+    timed = alternate({str(count): partial(cube, MIDDLE, ranks=count) for count in (1, 2)}, repeats=3)
+    runs = [sorted(repeats, key=lambda run: run.seconds)[1] for repeats in timed.values()]
+    runs += [cube(MIDDLE, ranks=count) for count in (4, 8)]
     rows = [
         [
             *(_row(run)[i] for i in (2, 3, 4, 5)),

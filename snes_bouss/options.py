@@ -66,6 +66,20 @@ def overrides(options: Mapping[str, str]) -> Iterator[None]:
                 database.hasName(name)  # it counts as used
 
 
+@contextmanager
+def withheld(options: Mapping[str, str]) -> Iterator[None]:
+    """Take these options out of the database for a while. PETSc 3.18 has room for only 512."""
+    database = PETSc.Options()
+    try:
+        for name in options:
+            database.delValue(name)
+        yield
+    finally:
+        for name, value in options.items():
+            database.setValue(name, value or None)
+            database.hasName(name)  # it counts as used
+
+
 def as_text(options: Mapping[str, Any]) -> Options:
     """From Python values: None is a flag, and a sequence is a list."""
 

@@ -104,7 +104,9 @@ def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
     amg = {name.removeprefix("amg_"): v for name, v in (defaults | given("amg_")).items() if name.startswith("amg_")}
     for name, value in (defaults | given(*options.LINEAR, "picard_")).items():
         if name.endswith("pc_type") and value in ("hypre", "gamg"):
-            defaults = options.prefixed(name.removesuffix("pc_type"), amg) | defaults
+            hypre = value == "hypre" and compat.has_package("hypre")
+            own = {option: setting for option, setting in amg.items() if ("hypre" in option) == hypre}
+            defaults = options.prefixed(name.removesuffix("pc_type"), own) | defaults
     linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
     passed_on = compat.for_this_build(linear, ranks) | given(*options.LINEAR)
     nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))

@@ -1,7 +1,8 @@
 import pytest
 from mpi4py import MPI
 
-from snes_bouss import Mesh, Problem, Region, Solver, Wall, compat, solve
+from snes_bouss import Mesh, Problem, Region, Solver, Wall, compat, options, presets, solve
+from snes_bouss.model.system import System
 from tests.meshes import square
 
 pytestmark = pytest.mark.parallel
@@ -34,9 +35,9 @@ def test_multigrid_with_a_solid_an_opening_and_slip():
     )
 
 
-def krylov_per_step(problem, **options):
+def krylov_per_step(problem, **given):
     """Iterations to 1e-5 in one Newton step, from the solution at a lower Ra."""
-    with Solver(problem, {"bouss_solver": "newton,multigrid", "snes_max_it": 1, "ksp_rtol": 1e-5, **options}) as solver:
+    with Solver(problem, {"bouss_solver": "newton,multigrid", "snes_max_it": 1, "ksp_rtol": 1e-5, **given}) as solver:
         solver.start_from(solve(problem.at_rayleigh(0.8 * problem.ra), {"bouss_solver": "direct"}))
         convergence = solver.solve().convergence
     assert convergence.reason == "DIVERGED_MAX_IT"
@@ -65,6 +66,15 @@ def test_multigrid_at_the_default_rayleigh_number(element):
 def test_cube_at_the_default_rayleigh_number():
     solution = solve(Problem(Mesh("cube", n=14)))
     assert solution.converged and solution.nusselt == pytest.approx(8.6407, rel=2e-3)  # Tric and others 2000
+
+
+def test_many_levels_fit_the_options_database(monkeypatch):
+    monkeypatch.setattr(presets, "for_coarse_level", lambda _: {})  # so that every level inherits multigrid's options
+    sizes, residual = [], System.residual
+    monkeypatch.setattr(System, "residual", lambda *words: (sizes.append(len(options.under(""))), residual(*words)))
+    problem = Problem(Mesh(n=1, refine=5), ra=1e3, element="mini")
+    assert solve(problem, {"bouss_solver": "multigrid"}).converged
+    assert max(sizes) < 400  # PETSc 3.18 holds 512, the host's included
 
 
 def test_auto_picks_by_size_and_dimension():
