@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -53,15 +54,21 @@ def measure(folder: Path, words: list[Any], ranks: int = 1, limit: int = 3600) -
 
 
 def _watch_memory(pid: int, peaks: dict[int, float], done: threading.Event) -> None:
-    """Reads each process's high-water mark, which Linux keeps, so that no peak falls between two looks."""
-    while not done.wait(0.04):
-        try:
-            for child in psutil.Process(pid).children(recursive=True):
+    """Reads each process's high-water mark, which Linux keeps, so that no peak falls between two looks.
+
+    With a rank on every core, the time spent here is taken from them all. So the search for processes, which is the
+    costly part, grows rare once they have started.
+    """
+    started, next_search, children = perf_counter(), 0.0, []
+    while not done.wait(0.04 if perf_counter() < started + 5 else 0.2):
+        with suppress(psutil.Error):
+            if (elapsed := perf_counter() - started) > next_search:
+                children, next_search = psutil.Process(pid).children(recursive=True), 2 * elapsed
+        for child in children:
+            with suppress(OSError):
                 for line in Path(f"/proc/{child.pid}/status").read_text().splitlines():
                     if line.startswith("VmHWM"):
                         peaks[child.pid] = int(line.split()[1]) / 1024
-        except (psutil.Error, OSError):
-            continue
 
 
 def ours(options: str, ranks: int = 1, folder: Path = Path(sys.executable).parent) -> Measurement:

@@ -1,9 +1,10 @@
 """The cube on large meshes and several ranks. Writes the tables of docs/clusters.md."""
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks.harness import Measurement, alternate, ours, peer, peer_case
+from benchmarks.harness import Measurement, alternate, median_seconds, ours, peer, peer_case
 from benchmarks.pages import DOCS, publish, table
 
 PAGE = DOCS / "clusters.md"
@@ -53,9 +54,15 @@ def growth() -> None:
     publish(PAGE, "growth", table(HEADER, [_row(cube(n)) for n in (10, 20, 24)]))
 
 
+def _side_by_side() -> Measurement:
+    """The slower of two separate runs at once, which shows how much the cores slow each other."""
+    with ThreadPoolExecutor() as pool:
+        return max(pool.map(cube, [MIDDLE] * 2), key=lambda run: run.seconds)
+
+
 def ranks() -> None:
-    timed = alternate({str(count): partial(cube, MIDDLE, ranks=count) for count in (1, 2)}, repeats=3)
-    runs = [sorted(repeats, key=lambda run: run.seconds)[1] for repeats in timed.values()]
+    timed = alternate({"1": partial(cube, MIDDLE), "2": partial(cube, MIDDLE, ranks=2), "both": _side_by_side}, 3)
+    runs = [sorted(timed[count], key=lambda run: run.seconds)[1] for count in "12"]
     runs += [cube(MIDDLE, ranks=count) for count in (4, 8)]
     rows = [
         [
@@ -66,7 +73,13 @@ def ranks() -> None:
         ]
         for run in runs
     ]
-    publish(PAGE, "ranks", table([*HEADER[2:6], "speed-up", "MiB on the largest rank", "Nu"], rows))
+    ratios = [one.seconds / two.seconds for one, two in zip(timed["1"], timed["2"], strict=True)]
+    ceiling = 2 * runs[0].seconds / median_seconds(timed["both"])
+    spread = (
+        f"\nRound by round, the speed-up on 2 ranks was from {min(ratios):.2f} to {max(ratios):.2f}. Two separate runs "
+        f"side by side, which exchange\nnothing, did {ceiling:.2f} times the work of one.\n"
+    )
+    publish(PAGE, "ranks", table([*HEADER[2:6], "speed-up", "MiB on the largest rank", "Nu"], rows) + spread)
 
 
 def against_dolfinx() -> None:
