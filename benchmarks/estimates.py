@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from benchmarks.pages import publish, table
 from benchmarks.validation import CAVITY_NUSSELT, FROM_BELOW, PAGE, SLIPPING
-from snes_bouss import Problem, Solver, accuracy, solve
+from snes_bouss import Problem, Solver, solve
+from snes_bouss.analysis import accuracy
 
 CASES = {f"cavity, Ra {ra:.0e}": Problem(ra=ra) for ra in CAVITY_NUSSELT}
 CASES["heated from below, Ra 1e5"] = Problem(ra=1e5, walls=FROM_BELOW)

@@ -7,13 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from snes_bouss.accuracy import refine_until
-    from snes_bouss.errors import InputError
+    from snes_bouss.analysis.accuracy import refine_until
+    from snes_bouss.driver.solver import Solver, solve
     from snes_bouss.mesh.source import Mesh
-    from snes_bouss.model.fluids import Fluid
-    from snes_bouss.model.problem import Problem, Region, Wall
+    from snes_bouss.problem.fluids import Fluid
+    from snes_bouss.problem.problem import Problem, Region, Wall
     from snes_bouss.results.solution import Solution
-    from snes_bouss.solver import Solver, solve
     from snes_bouss.solvers.anderson import Anderson
     from snes_bouss.solvers.continuation import Continuation
     from snes_bouss.solvers.damped_newton import DampedNewton
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from snes_bouss.solvers.protocol import Callbacks, CoarseSpace, PressureOperators, attach
     from snes_bouss.solvers.pseudo_transient import PseudoTransient
     from snes_bouss.solvers.two_level import TwoLevel
+    from snes_bouss.support.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -48,13 +48,13 @@ __all__ = [
     "solve",
 ]
 _MODULES = {
-    "accuracy": ("refine_until",),
-    "errors": ("InputError",),
+    "analysis.accuracy": ("refine_until",),
+    "support.errors": ("InputError",),
     "mesh.source": ("Mesh",),
-    "model.fluids": ("Fluid",),
-    "model.problem": ("Problem", "Region", "Wall"),
+    "problem.fluids": ("Fluid",),
+    "problem.problem": ("Problem", "Region", "Wall"),
     "results.solution": ("Solution",),
-    "solver": ("Solver", "solve"),
+    "driver.solver": ("Solver", "solve"),
     "solvers.anderson": ("Anderson",),
     "solvers.continuation": ("Continuation",),
     "solvers.damped_newton": ("DampedNewton",),

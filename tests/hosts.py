@@ -5,7 +5,8 @@ from contextlib import contextmanager
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss import attach, options
+from snes_bouss import attach
+from snes_bouss.support import options
 
 ANDERSON = {"snes_type": "python", "snes_python_type": "snes_bouss.Anderson", "snes_stol": 0}
 

@@ -5,12 +5,13 @@ import re
 import pytest
 
 import snes_bouss
-from snes_bouss import presets
 from snes_bouss.cli import table
+from snes_bouss.driver import presets
 from tests.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = (ROOT / "docs/options.md").read_text().replace("\\|", "|")
+SOLVER_REFERENCE = (ROOT / "docs/solver-options.md").read_text()
 
 
 def test_reference_has_exactly_the_commands_options():
@@ -20,12 +21,14 @@ def test_reference_has_exactly_the_commands_options():
 
 def test_reference_has_exactly_the_plugins_options():
     source = "".join(path.read_text() for path in (ROOT / "snes_bouss/solvers").glob("*.py"))
-    assert set(re.findall(r'read\.\w+\(\s*"(snes_\w+)"', source)) == set(re.findall(r"`-(snes_\w+)`", REFERENCE))
+    assert set(re.findall(r'read\.\w+\(\s*"(snes_\w+)"', source)) == set(re.findall(r"`-(snes_\w+)`", SOLVER_REFERENCE))
 
 
 def test_reference_has_exactly_the_options_files():
     rows = [
-        line.split("|")[1] for line in REFERENCE.partition("## Options files")[2].splitlines() if line.startswith("| `")
+        line.split("|")[1]
+        for line in SOLVER_REFERENCE.partition("## Options files")[2].splitlines()
+        if line.startswith("| `")
     ]
     assert sorted(re.findall(r"`(\w+)`", "".join(rows))) == presets.names()
 

@@ -6,7 +6,7 @@ import time
 import traceback
 from typing import Any
 
-from snes_bouss.errors import InputError
+from snes_bouss.support.errors import InputError
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT = 0, 1, 2
 _PETSC_NOT_CONVERGED, _PETSC_OUT_OF_MEMORY = 91, 55

@@ -10,8 +10,8 @@ from typing import Any
 
 from snes_bouss.cli import table
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
-from snes_bouss.errors import InputError
-from snes_bouss.option_text import Pair, expand_files, pair_words, split_words
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.option_text import Pair, expand_files, pair_words, split_words
 
 _LAUNCHERS = (("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK"))
 
@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
-    from snes_bouss.parallel import on_root
+    from snes_bouss.support.parallel import on_root
 
     pairs = on_root(comm, lambda: _read_options(arguments))
     wants_help = any(name in ("help", "h") for name, _ in pairs)
@@ -82,6 +82,6 @@ def _start_petsc(pairs: list[Pair]) -> None:
         raise InputError(f"Cannot load petsc4py ({error}). Run ci/setup, or install petsc4py 3.18 or newer.") from None
     except RuntimeError:
         raise InputError("PETSc could not start with these options; its message is above.") from None
-    from snes_bouss import compat
+    from snes_bouss.support import compat
 
     compat.check_build()

@@ -4,11 +4,11 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from snes_bouss import options
-from snes_bouss.errors import InputError
-from snes_bouss.parallel import Comm, on_root
 from snes_bouss.results import files, plot, summary
 from snes_bouss.results.solution import Solution
+from snes_bouss.support import options
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm, on_root
 
 _WRITTEN = ("summary", "vtu", "plot", "checkpoint")
 

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from typing import Any
 
-from snes_bouss import options
 from snes_bouss.cli import table
-from snes_bouss.errors import InputError
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.model.fluids import PROPERTIES, Fluid
-from snes_bouss.model.problem import Problem, Region, Wall
+from snes_bouss.problem.fluids import PROPERTIES, Fluid
+from snes_bouss.problem.problem import Problem, Region, Wall
+from snes_bouss.support import options
+from snes_bouss.support.errors import InputError
 
 
 def read_mesh(read: options.Reader) -> Mesh:

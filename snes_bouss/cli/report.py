@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.survey import Survey
-from snes_bouss.model import fluids
+from snes_bouss.problem import fluids
 from snes_bouss.results.solution import Samples, Solution
-from snes_bouss.solver import Solver
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
 

@@ -4,19 +4,20 @@ from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
 
-from snes_bouss import accuracy, options
+from snes_bouss.analysis import accuracy
 from snes_bouss.cli import report, table
 from snes_bouss.cli.outputs import read_outputs
 from snes_bouss.cli.problem import read_problem
 from snes_bouss.cli.saving import Saver
-from snes_bouss.errors import InputError
+from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.mesh.survey import survey
-from snes_bouss.model.problem import Problem
-from snes_bouss.parallel import Comm, on_root
+from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checkpoint, summary
 from snes_bouss.results.solution import Solution, check_points
-from snes_bouss.solver import Solver
+from snes_bouss.support import options
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm, on_root
 
 
 class Run:

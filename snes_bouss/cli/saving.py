@@ -5,10 +5,10 @@ import signal
 from time import perf_counter
 from typing import Any
 
-from snes_bouss.errors import InputError, Interrupted
-from snes_bouss.parallel import Comm, on_root
+from snes_bouss.driver.solver import Solver
 from snes_bouss.results.convergence import Convergence
-from snes_bouss.solver import Solver
+from snes_bouss.support.errors import InputError, Interrupted
+from snes_bouss.support.parallel import Comm, on_root
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _COST = 20  # the time between checkpoints is at least this many times what writing one takes

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from snes_bouss.errors import InputError, suggestion
+from snes_bouss.support.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Option:
 
 SECTIONS = {
     "Mesh": (
-        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper, cube, annulus, or a .msh, .vol or .vol.gz file"),
+        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper, cube, annulus, or a mesh file"),
         Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
         Option(
             "bouss_mesh_grading",
@@ -27,10 +27,12 @@ SECTIONS = {
         ),
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
+        Option("bouss_mesh_flatten", "", "off", "read a mesh that is one cell thick as 2D"),
         Option("bouss_refine", "K", "0", "uniform refinements"),
         Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
         Option("bouss_element", "NAME", "scott-vogelius; in 3D taylor-hood", "scott-vogelius, taylor-hood or mini"),
+        Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
     ),
     "Physics": (
         Option("bouss_ra", "RA", "1e6", "Rayleigh number, per unit length and temperature"),
@@ -40,16 +42,20 @@ SECTIONS = {
         Option("bouss_ri", "RI", "Ra nu kappa", "Richardson number"),
         Option("bouss_gravity", "X,Y[,Z]", "down the last axis", "direction of gravity"),
         Option("bouss_heat_source", "G", "0", "heat source"),
+        Option("bouss_axisymmetric", "", "off", "a body of revolution: x is the radius and y the axis"),
     ),
     "SI units": (
         Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
-        Option("bouss_fluid_temperature", "T", "midway between the walls'", "where its properties are taken"),
+        Option("bouss_temperature_unit", "C|K", "C", "of all temperatures in and out"),
+        Option("bouss_fluid_variable", "", "off", "density, viscosity and conductivity follow the temperature"),
+        Option("bouss_fluid_temperature", "T", "within the fluid's range", "where its properties are taken"),
         Option("bouss_fluid_density", "RHO", "the fluid's", "in kg/m^3"),
         Option("bouss_fluid_viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
         Option("bouss_fluid_conductivity", "K", "the fluid's", "in W/(m K)"),
         Option("bouss_fluid_heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
         Option("bouss_fluid_expansion", "BETA", "the fluid's", "in 1/K"),
         Option("bouss_fluid_gravity", "G", "9.80665", "in m/s^2"),
+        Option("bouss_emissivity", "E", "no radiation; with it, 0.9", "of every surface that has none of its own"),
     ),
     "Walls and regions": (
         Option("bouss_bc_NAME_temperature", "T", "insulated", "fixed temperature"),
@@ -58,9 +64,14 @@ SECTIONS = {
         Option("bouss_bc_NAME_velocity", "X,Y[,Z]", "no-slip", "moving wall or inlet"),
         Option("bouss_bc_NAME_slip", "", "no-slip", "free slip"),
         Option("bouss_bc_NAME_open", "", "no-slip", "outflow"),
+        Option("bouss_bc_NAME_ambient", "T", "no-slip", "an opening, both ways, to still fluid at T"),
+        Option("bouss_bc_NAME_periodic", "OTHER", "no-slip", "one with the boundary OTHER, a translation away"),
+        Option("bouss_bc_NAME_emissivity", "E", "-bouss_emissivity", "its emissivity"),
         Option("bouss_region_NAME_solid", "", "fluid", "no flow in the region"),
         Option("bouss_region_NAME_conductivity", "K", "the fluid's", "its conductivity"),
         Option("bouss_region_NAME_heat_source", "G", "-bouss_heat_source", "its heat source"),
+        Option("bouss_region_NAME_emissivity", "E", "-bouss_emissivity", "of a solid's surface"),
+        Option("bouss_region_NAME_capacity", "C", "the fluid's", "a solid's heat capacity per volume"),
     ),
     "Solver": (
         Option("bouss_solver", "NAME[,NAME]", "auto", "options files to load: a nonlinear one, a linear one, or both"),
@@ -70,6 +81,13 @@ SECTIONS = {
         Option(
             "bouss_substitute", "", "off", "where the options name a MUMPS or hypre that PETSc lacks, use what it has"
         ),
+    ),
+    "Stability and time": (
+        Option("bouss_stability", "", "off", "find the rightmost eigenvalues of the steady state"),
+        Option("bouss_critical", "", "off", "find the Ra at which the steady state loses stability"),
+        Option("bouss_branch", "RA", "none", "follow the branch of steady states to this Ra"),
+        Option("bouss_time", "END", "none", "follow the flow in time, from rest or a restart"),
+        Option("bouss_settle", "", "off", "the steady state if it is stable, or else what it turns into"),
     ),
     "Results": (
         Option("bouss_summary", "F.json", "none", "write the summary"),

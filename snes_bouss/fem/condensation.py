@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.fem import elements, reference
 from snes_bouss.fem.geometry import Geometry
+from snes_bouss.support.arrays import Array
 
 
 def invert_definite(matrices: Array) -> Array:

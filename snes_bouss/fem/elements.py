@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import simplex
+from snes_bouss.support.arrays import Array
 
 # Barycentric points (q, d + 1) -> values (q, n) and their derivatives by the barycentric coordinates (q, n, d + 1)
 Basis = Callable[[Array], tuple[Array, Array]]

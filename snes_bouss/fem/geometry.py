@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.fem.elements import Element
 from snes_bouss.fem.quadrature import facet_rule
 from snes_bouss.mesh import simplex
+from snes_bouss.support.arrays import Array
 
 DATA_DEGREE = 6  # of the quadrature for sources and wall data
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
 from snes_bouss.fem.space import Space
+from snes_bouss.support.arrays import Array
 
 
 class Layout:

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import simplex
+from snes_bouss.support.arrays import Array
 
 
 @cache

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.fem.elements import Element
 from snes_bouss.fem.quadrature import cell_rule, facet_rule
 from snes_bouss.mesh import simplex
+from snes_bouss.support.arrays import Array
 
 
 def _rule(*factors: Element) -> tuple[Array, Array]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.fem.elements import Element
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.parallel import Exchange, anywhere
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import Exchange, anywhere
 
 
 class Space:

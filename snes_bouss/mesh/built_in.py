@@ -7,9 +7,9 @@ from math import log, pi
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import shapes
 from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.support.arrays import Array
 
 RADII = {"inner": 0.625, "outer": 1.625}
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.entities import Entities
 from snes_bouss.mesh.groups import GroupTable, tag_cells, tag_facets
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.parallel import Comm, Exchange, shared_errors
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import Comm, Exchange, global_range, shared_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,31 @@ class DistributedMesh:
     outer_tags: Array  # by facet tag: is it on the outer boundary?
     projections: dict[int, Callable[[Array], Array]]  # by boundary: moves points onto its curve
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    midpoints: Array | None = None  # (cells, edges, d), by simplex.edges, of quadratic cells; None if all are straight
 
     @property
     def dim(self) -> int:
         return self.corners.shape[2]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """(cells, n, d): the corners, then the midpoints of the edges, which define each cell's quadratic map."""
+        straight = simplex.quadratic_nodes(self.dim) @ self.corners
+        return straight if self.midpoints is None else np.concatenate([self.corners, self.midpoints], axis=1)
+
+    @cached_property
+    def curved(self) -> Array:
+        """(cells,) mask of the cells whose map is not affine."""
+        if self.midpoints is None:
+            return np.zeros(len(self.corners), bool)
+        bulge = np.abs(self.nodes - simplex.quadratic_nodes(self.dim) @ self.corners).max(axis=(1, 2))
+        return bulge > 1e-9 * np.ptp(self.corners, axis=1).max(axis=1)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(d, 2): the least and the greatest coordinate on each axis. Collective."""
+        return np.array([global_range(self.comm, self.nodes[..., axis]) for axis in range(self.dim)])
 
     @cached_property
     def vertices(self) -> Entities:
@@ -80,7 +101,15 @@ def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMes
             facet_tags, boundaries, outer = tag_facets(whole)
             columns = [whole.points[whole.cells], whole.cells.astype(np.int64), cell_tags, facet_tags]
             projections = {g: group.project for g, group in enumerate(whole.boundaries) if group.project}
-            header = [column[:0] for column in columns], regions, boundaries, outer, projections, whole.notes
+            header = (
+                [column[:0] for column in columns],
+                regions,
+                boundaries,
+                outer,
+                projections,
+                whole.notes,
+                whole.warnings,
+            )
     empty, *tables = comm.bcast(header)
     mine = _partition(whole, empty[0].shape[2], comm)
     request = Exchange(comm, np.zeros(len(mine), int))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from snes_bouss.arrays import Array
-from snes_bouss.parallel import Comm, Exchange
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import Comm, Exchange
 
 
 class Entities:

@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.parallel import global_range
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import global_range
 
 _BINS = 4096  # in which the cells are counted along an axis
 _EVEN = 0.2  # the share of the cuts that is spread evenly, wherever the cells are

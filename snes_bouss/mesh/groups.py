@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.arrays import Array, row_ids
-from snes_bouss.errors import InputError, suggestion
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Group, Triangulation
+from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.errors import InputError, suggestion
 
 INTERIOR = 0  # the tag of an interior facet in no group
 

@@ -8,8 +8,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from snes_bouss.errors import InputError
-from snes_bouss.parallel import Comm
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm
 
 # For a solve with the default element and solver, by dimension
 _BYTES_PER_CELL = {2: 30_000, 3: 50_000}

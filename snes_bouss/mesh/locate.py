@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from snes_bouss.arrays import Array, best_of_each, ramps
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.parallel import Exchange
+from snes_bouss.support.arrays import Array, best_of_each, ramps
+from snes_bouss.support.parallel import Exchange
 
 _CHUNK = 20_000  # points per pass, to bound memory
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.groups import INTERIOR
+from snes_bouss.support.arrays import Array
 
 # Children by the parent's quadratic nodes. A tetrahedron's inner octahedron is cut along one of three diagonals.
 _TRIANGLE = np.array([[[0, 3, 4], [3, 1, 5], [4, 5, 2], [5, 4, 3]]])

@@ -5,9 +5,9 @@ from itertools import permutations
 
 import numpy as np
 
-from snes_bouss.arrays import Array, row_ids
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Group, Triangulation
+from snes_bouss.support.arrays import Array, row_ids
 
 _SIDES = {2: (("left", "right"), ("bottom", "top")), 3: (("left", "right"), ("front", "back"), ("bottom", "top"))}
 

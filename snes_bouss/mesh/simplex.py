@@ -5,7 +5,7 @@ from math import factorial
 
 import numpy as np
 
-from snes_bouss.arrays import Array
+from snes_bouss.support.arrays import Array
 
 
 def edges(dim: int) -> Array:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.errors import InputError, suggestion
 from snes_bouss.mesh import limits
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.distributed import DistributedMesh, distribute
 from snes_bouss.mesh.refine import refine
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.parallel import Comm
+from snes_bouss.support.errors import InputError, suggestion
+from snes_bouss.support.parallel import Comm
 
 _USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
 _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D

@@ -5,10 +5,10 @@ from math import factorial
 
 import numpy as np
 
-from snes_bouss.arrays import sum_into
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.parallel import global_range
+from snes_bouss.support.arrays import sum_into
+from snes_bouss.support.parallel import global_range
 
 
 @dataclass(frozen=True)

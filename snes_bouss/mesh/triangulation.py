@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from snes_bouss.arrays import Array
+from snes_bouss.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,8 @@ class Triangulation:
     boundaries: tuple[Group, ...] = ()
     regions: tuple[Group, ...] = ()
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
+    warnings: tuple[str, ...] = ()  # what may make an answer on it wrong, each with its remedy
+    midpoints: Array | None = None  # (m, edges, d), by simplex.edges, of quadratic cells; None if all are straight
 
     @property
     def dim(self) -> int:

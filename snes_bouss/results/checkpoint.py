@@ -11,13 +11,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
+from snes_bouss.equations.discretization import Discretization
+from snes_bouss.equations.fields import Fields
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.model.discretization import Discretization
-from snes_bouss.model.fields import Fields
-from snes_bouss.parallel import Comm, Exchange, anywhere, global_max, on_root, shared_errors
 from snes_bouss.results.files import PathLike, replacing_shared
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm, Exchange, anywhere, global_max, on_root, shared_errors
 
 VERSION = 1
 _MAGIC = b"snes_bouss checkpoint\n"

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
-from snes_bouss.parallel import Comm, shared_errors
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm, shared_errors
 
 PathLike = str | os.PathLike[str]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array, sum_into
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.system import System
 from snes_bouss.fem.geometry import Facets
-from snes_bouss.model.fields import Fields
-from snes_bouss.model.system import System
+from snes_bouss.support.arrays import Array, sum_into
 
 
 @dataclass(frozen=True)

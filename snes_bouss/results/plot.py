@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snes_bouss.errors import InputError
-from snes_bouss.parallel import on_root
 from snes_bouss.results.files import PathLike, replacing
 from snes_bouss.results.plot_data import Section, sample
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import on_root
 
 if TYPE_CHECKING:
     from snes_bouss.results.solution import Solution

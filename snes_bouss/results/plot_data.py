@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from snes_bouss.arrays import Array
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.locate import Locator
-from snes_bouss.parallel import anywhere, global_range
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import anywhere, global_range
 
 if TYPE_CHECKING:
     from snes_bouss.results.solution import Solution

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from snes_bouss.model.system import System
-from snes_bouss.parallel import global_range
+from snes_bouss.equations.system import System
+from snes_bouss.support.parallel import global_range
 
 # About where air in a side-heated square or cube starts to oscillate, by dimension. Lower Pr starts sooner.
 _UNSTEADY = {2: 1.8e8, 3: 3e7}

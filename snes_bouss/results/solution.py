@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array, sum_into
-from snes_bouss.errors import InputError
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.system import System
 from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.locate import Locator
-from snes_bouss.model.fields import Fields
-from snes_bouss.model.problem import THERMAL_CONDITIONS
-from snes_bouss.model.system import System
-from snes_bouss.parallel import global_max, global_range
+from snes_bouss.problem.problem import THERMAL_CONDITIONS
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.error_estimate import Accuracy
 from snes_bouss.results.files import PathLike
@@ -24,6 +21,9 @@ from snes_bouss.results.heat import WallHeat
 from snes_bouss.results.plot import write_plot
 from snes_bouss.results.regime import assess
 from snes_bouss.results.summary import summarize
+from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import global_max, global_range
 
 _ON_WALL = 0.1  # how far outside a cell, in its own heights, a point on a curved wall may lie
 
@@ -58,6 +58,11 @@ class Solution:
             self.temperature_range = global_range(system.comm, fields.temperature)
             self.max_speed = global_max(system.comm, np.linalg.norm(fields.velocity, axis=2))
             self.regime = assess(system, global_range(system.comm, fields.temperature[~self.solid]))
+        self.warnings.extend(self.mesh.warnings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.regime.warnings
 
     @property
     def converged(self) -> bool:

@@ -12,9 +12,9 @@ import petsc4py
 from mpi4py import MPI
 
 import snes_bouss
-from snes_bouss import compat
 from snes_bouss.mesh.survey import survey
 from snes_bouss.results.files import PathLike, replacing
+from snes_bouss.support import compat
 
 if TYPE_CHECKING:
     from snes_bouss.results.solution import Samples, Solution

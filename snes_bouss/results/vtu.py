@@ -7,12 +7,12 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from snes_bouss.arrays import Array, sum_into
+from snes_bouss.equations.fields import Fields
 from snes_bouss.fem import elements
 from snes_bouss.fem.space import Space
 from snes_bouss.mesh import simplex
-from snes_bouss.model.fields import Fields
 from snes_bouss.results.files import PathLike, SharedFile, replacing_shared
+from snes_bouss.support.arrays import Array, sum_into
 
 _CELL_TYPES = {2: 22, 3: 24}
 _EDGES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]}  # in VTK's order

@@ -5,12 +5,12 @@ from math import inf, isfinite
 
 from petsc4py import PETSc
 
-from snes_bouss import options
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, report, residual, say
 from snes_bouss.solvers.least_squares import Differences, InnerProduct
+from snes_bouss.support import options
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 
 @dataclass(frozen=True)

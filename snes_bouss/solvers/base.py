@@ -5,9 +5,9 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from snes_bouss import compat, options
-from snes_bouss.events import logged
 from snes_bouss.solvers.linear import Workspace, describe_failure
+from snes_bouss.support import compat, options
+from snes_bouss.support.events import logged
 
 Reason = PETSc.SNES.ConvergedReason
 Schedule = PETSc.SNES.NormSchedule

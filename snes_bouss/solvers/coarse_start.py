@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
-from snes_bouss import options
 from snes_bouss.solvers import protocol
+from snes_bouss.support import options
 
 _DEFAULTS = {
     "snes_type": "python",

@@ -5,14 +5,14 @@ from math import log
 
 from petsc4py import PETSc
 
-from snes_bouss import options
-from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, python_context, report, residual, say
 from snes_bouss.solvers.coarse_start import solved_coarse
 from snes_bouss.solvers.onset import GENTLE, Onset
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.solvers.stages import Stages
+from snes_bouss.support import options
+from snes_bouss.support.arrays import Array
 
 _STAGE = {
     "snes_type": "python",

@@ -6,11 +6,11 @@ from math import inf, isfinite
 
 from petsc4py import PETSc
 
-from snes_bouss import options
-from snes_bouss.errors import InputError
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
 from snes_bouss.solvers.least_squares import InnerProduct
+from snes_bouss.support import options
+from snes_bouss.support.errors import InputError
 
 Merit = Callable[[float], float]  # the residual's norm after a step of this length
 _GOLDEN = (5**0.5 - 1) / 2

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
-from snes_bouss.parallel import Comm
 from snes_bouss.solvers import protocol
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import Comm
 
 _Part = tuple[Array, int]  # positions in this rank's array, and their block size
 _NAMES = "snes_bouss.fields"

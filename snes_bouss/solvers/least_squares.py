@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
+from snes_bouss.support.arrays import Array
 
 
 class InnerProduct:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from petsc4py import PETSc
 
-from snes_bouss import compat, options
 from snes_bouss.solvers.two_level import TwoLevel
+from snes_bouss.support import compat, options
 
 Reason = PETSc.KSP.ConvergedReason
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -19, -20)  # MUMPS's INFOG(1)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.least_squares import InnerProduct
+from snes_bouss.support.arrays import Array
 
 GENTLE = 1.5  # Ra over its critical value: here Picard steps settle on the rolls within a few iterations
 _KRYLOV_SIZE, _SETTLING_STEPS = 24, 16

@@ -2,10 +2,10 @@
 
 from petsc4py import PETSc
 
-from snes_bouss import options
-from snes_bouss.errors import InputError
-from snes_bouss.events import logged
 from snes_bouss.solvers import protocol
+from snes_bouss.support import options
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.events import logged
 
 _DEFAULTS = {
     "mass_": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": "1e-3"},

@@ -3,12 +3,12 @@
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss import compat, options
-from snes_bouss.arrays import Array
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, report, residual
 from snes_bouss.solvers.fields import local_positions, packed_dm
 from snes_bouss.solvers.reuse import ReusingSolver
+from snes_bouss.support import compat, options
+from snes_bouss.support.arrays import Array
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 Pair = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
 _KEY = "snes_bouss.callbacks"

@@ -4,10 +4,10 @@ from math import inf, isclose, isfinite
 
 from petsc4py import PETSc
 
-from snes_bouss import options
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
 from snes_bouss.solvers.rest import Conduction, is_at_rest
+from snes_bouss.support import options
 
 _NEWTON = 1e3  # time scales: a longer step is taken as infinite
 _RETRIES = 12  # rejected steps in a row

@@ -3,12 +3,12 @@
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
-from snes_bouss.parallel import anywhere, global_range
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, residual
 from snes_bouss.solvers.fields import local_positions
 from snes_bouss.solvers.picard import HalfStep
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import anywhere, global_range
 
 
 def _is_temperature(snes: PETSc.SNES, x: PETSc.Vec) -> Array:

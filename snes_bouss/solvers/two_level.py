@@ -2,11 +2,11 @@
 
 from petsc4py import PETSc
 
-from snes_bouss import compat, options
-from snes_bouss.errors import InputError
-from snes_bouss.events import logged
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_names
+from snes_bouss.support import compat, options
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.events import logged
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _SHIFT = 1e-8  # of the diagonal: coarse functions that see few of the mesh's nodes may not be independent

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from snes_bouss import InputError, options
+from snes_bouss import InputError
 from snes_bouss.cli import table
 from snes_bouss.cli.problem import read_problem
-from snes_bouss.option_text import parse_options
-from snes_bouss.text import decode
+from snes_bouss.support import options
+from snes_bouss.support.option_text import parse_options
+from snes_bouss.support.text import decode
 from tests.meshes import Sample
 
 CLEAN = "# Größe\n-bouss_ra 1e4\n-bouss_gravity 0,-1\n-bouss_element mini\n-bouss_quiet\n"
@@ -124,7 +125,7 @@ import sys
 from mpi4py import MPI
 from petsc4py import PETSc
 from snes_bouss.cli.main import main
-from snes_bouss.model.system import System
+from snes_bouss.equations.system import System
 def fail(*_): {failure}
 if MPI.COMM_WORLD.rank == 1: System.residual = fail
 sys.exit(main(["-bouss_mesh_n", "4"]))"""
@@ -141,7 +142,7 @@ def test_mpiexec_from_another_mpi(command):
 def test_complex_petsc(monkeypatch):
     from types import SimpleNamespace
 
-    from snes_bouss import compat
+    from snes_bouss.support import compat
 
     monkeypatch.setattr(compat, "PETSc", SimpleNamespace(ScalarType=complex))
     with pytest.raises(InputError, match="complex"):

@@ -1,8 +1,10 @@
 import pytest
 from mpi4py import MPI
 
-from snes_bouss import Mesh, Problem, Region, Solver, Wall, compat, options, presets, solve
-from snes_bouss.model.system import System
+from snes_bouss import Mesh, Problem, Region, Solver, Wall, solve
+from snes_bouss.driver import presets
+from snes_bouss.equations.system import System
+from snes_bouss.support import compat, options
 from tests.meshes import square
 
 pytestmark = pytest.mark.parallel

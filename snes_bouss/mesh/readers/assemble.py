@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.arrays import Array, row_ids
-from snes_bouss.errors import InputError
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Group, Triangulation
+from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.errors import InputError
 
 Label = int | str  # a group's number, or its name where it has no number
 _FLAT, _DEGENERATE = 1e-9, 1e-12

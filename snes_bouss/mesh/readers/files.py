@@ -5,10 +5,10 @@ import os
 import zlib
 from pathlib import Path
 
-from snes_bouss.errors import InputError
 from snes_bouss.mesh.readers.gmsh import read_gmsh
 from snes_bouss.mesh.readers.vol import read_vol
 from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.support.errors import InputError
 
 _BYTES_PER_CELL = 400  # more than any format needs
 _READERS = {".msh": read_gmsh, ".vol": read_vol}

@@ -7,12 +7,12 @@ import re
 
 import numpy as np
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
 from snes_bouss.mesh.readers.assemble import Block, assemble, by_number
 from snes_bouss.mesh.readers.numbers import Numbers, runs, too_long, too_short, whole
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.text import decode, wide_encoding
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.text import decode, wide_encoding
 
 # By Gmsh's element type: dimension, nodes, corners
 _TYPES = {

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 
 def too_short(section: str) -> InputError:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
 from snes_bouss.mesh.readers.assemble import Block, Label, assemble
 from snes_bouss.mesh.readers.vol import read_vol
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.parallel import on_root
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import on_root
 
 _NUMBERED_LABELS, _OWN_LABELS = ("Face Sets", "Cell Sets", "marker"), ("depth", "celltype", "ghost", "vtk", "dim")
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from snes_bouss.arrays import Array
-from snes_bouss.errors import InputError
 from snes_bouss.mesh.readers.assemble import Block, assemble, by_number
 from snes_bouss.mesh.readers.numbers import Numbers, runs, too_long, too_short, whole
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.text import decode
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.text import decode
 
 _KEYWORD = re.compile(r"^[ \t]*([a-z][a-z0-9_]*)[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _SURFACES = {"surfaceelements": 0, "surfaceelementsgi": 1, "surfaceelementsuv": 2}  # further numbers per node

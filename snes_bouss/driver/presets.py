@@ -1,0 +1,137 @@
+"""The options files in petsc_options/, as defaults under the user's options."""
+
+from dataclasses import dataclass
+from importlib.resources import files
+from pkgutil import resolve_name
+
+import snes_bouss
+from snes_bouss.support import compat, options
+from snes_bouss.support.errors import InputError, suggestion
+from snes_bouss.support.option_text import parse_options
+from snes_bouss.support.options import Options
+
+COMMON = "common"  # lies under every method
+_DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
+_DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
+
+
+@dataclass(frozen=True)
+class Size:
+    dim: int
+    unknowns: int  # in the global system
+    ranks: int
+    resolved: bool  # whether the mesh is fine enough for multigrid
+
+
+def names() -> list[str]:
+    entries = (entry.name for entry in files("snes_bouss.petsc_options").iterdir())
+    return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts") and name != COMMON + ".opts")
+
+
+def load(name: str) -> Options:
+    return parse_options((files("snes_bouss.petsc_options") / f"{name}.opts").read_text("utf-8"), name)
+
+
+def chosen(prefix: str) -> Options:
+    """The files that -bouss_solver names, over `auto` if neither they nor the user choose a SNES type."""
+    layers: Options = {}
+    for name in filter(None, (options.Reader(prefix).text("bouss_solver") or "").lower().split(",")):
+        if name not in names():
+            raise InputError(f"There is no solver '{name}'.{suggestion(name, names())} Use {', '.join(names())}.")
+        layer = load(name)
+        for key, kind in (("snes_type", "nonlinear"), ("pc_type", "linear")):
+            if key in layer and key in layers:
+                raise InputError(f"-bouss_solver names two {kind} solvers. Keep one.")
+        layers = layer | layers if "pc_type" in layer else layers | layer  # a method knows what accuracy it needs
+    return ({} if "snes_type" in layers | options.under(prefix) else load("auto")) | layers
+
+
+def choose_linear(size: Size) -> tuple[str, str]:
+    """A linear solver's name, and the reason for it."""
+    mumps = compat.has_package("mumps")
+    limit = _DIRECT_IN_3D[mumps] * (1 if size.resolved else _DIRECT_IF_UNRESOLVED)
+    unknowns = f"{limit:,} unknowns in 3D{'' if size.resolved else ', on a mesh that is coarse for this flow'}"
+    if size.dim == 2 or size.unknowns <= limit:
+        return "direct", f"{'MUMPS' if mumps else 'no MUMPS'}; {'2D' if size.dim == 2 else f'at most {unknowns}'}"
+    return "multigrid", f"{'hypre' if compat.has_package('hypre') else 'GAMG'}; over {unknowns}"
+
+
+def _linear_file(name: str, size: Size) -> Options:
+    linear = load(name)
+    if size.dim == 3:  # MUMPS's own choice of ordering is the better one there
+        linear.pop("mat_mumps_icntl_7", None)
+    return linear
+
+
+def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
+    """Every default for the SNES with this prefix, given what the database holds; and its linear solver in words."""
+    defaults, given = chosen(prefix), options.under(prefix)
+    named = [name for name in given.get("bouss_solver", "").lower().split(",") if name and "pc_type" in load(name)]
+    choice = named[0] if named else "as the options say"
+    if named:
+        dropped = load(named[0]).keys() - _linear_file(named[0], size).keys()
+        defaults = {name: value for name, value in defaults.items() if name not in dropped}
+    elif given.get("pc_type", "lu") == "lu":
+        name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
+        defaults, choice = _linear_file(name, size) | defaults, f"{name} ({why})"
+    defaults = _spread(load(COMMON) | defaults, prefix, size.ranks)
+    _refuse_depth_zero(defaults | given)
+    _refuse_missing_types(given)
+    return options.prefixed(prefix, defaults), choice
+
+
+def substitutes(prefix: str, ranks: int) -> Options:
+    """With -bouss_substitute, what replaces the user's own choices of a MUMPS or hypre that this PETSc lacks."""
+    given = options.under(prefix) if options.Reader(prefix).flag("bouss_substitute") else {}
+    changed = compat.for_this_build(given, ranks).items() - given.items()
+    return options.prefixed(prefix, dict(changed))
+
+
+def for_coarse_level(size: Size) -> Options:
+    """Where multigrid serves the fine mesh, the options of a coarse level that is small enough for LU; else none."""
+    if choose_linear(size)[0] != "direct" or (size.dim == 2 and size.unknowns > 10 * _DIRECT_IN_3D[True]):
+        return {}
+    return _spread(load(COMMON) | _linear_file("direct", size), None, size.ranks)
+
+
+def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
+    """A linear solver is written once, for the Newton step. Pass it on to nested Newton and Picard solves, along with
+    the user's own options under `prefix`."""
+
+    def given(*beginnings: str) -> Options:
+        return {} if prefix is None else options.inherited(prefix, beginnings)
+
+    amg = {name.removeprefix("amg_"): v for name, v in (defaults | given("amg_")).items() if name.startswith("amg_")}
+    for name, value in (defaults | given(*options.LINEAR, "picard_")).items():
+        if name.endswith("pc_type") and value in ("hypre", "gamg"):
+            hypre = value == "hypre" and compat.has_package("hypre")
+            own = {option: setting for option, setting in amg.items() if ("hypre" in option) == hypre}
+            defaults = options.prefixed(name.removesuffix("pc_type"), own) | defaults
+    linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
+    passed_on = compat.for_this_build(linear, ranks) | given(*options.LINEAR)
+    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))
+    parts = given("snes_composite_sneses").get("snes_composite_sneses", "").split(",")
+    nested += [f"sub_{index}_" for index, part in enumerate(parts) if part]
+    inner = {inner + name: value for inner in nested for name, value in passed_on.items()}
+    return inner | compat.for_this_build(defaults, ranks)
+
+
+def _refuse_depth_zero(effective: Options) -> None:
+    for name, value in effective.items():
+        if name.endswith("snes_type") and value == "anderson":
+            depth = effective.get(name.removesuffix("type") + "anderson_m", "1")
+            if not depth.isdigit() or int(depth) < 1:
+                raise InputError(
+                    f"PETSc's SNESANDERSON needs a depth of 1 or more, not '{depth}'. For no acceleration use "
+                    "-bouss_solver picard, or paper_picard with -snes_anderson_m 0."
+                )
+
+
+def _refuse_missing_types(given: Options) -> None:
+    for name, value in given.items():
+        if name.endswith("_python_type") and ":" not in value:  # PETSc reads `file.py:Class` itself
+            try:
+                resolve_name(value)
+            except (ImportError, AttributeError, ValueError) as error:
+                nearest = suggestion(value, (f"snes_bouss.{public}" for public in snes_bouss.__all__))
+                raise InputError(f"Cannot load -{name} '{value}': {error}.{nearest}") from None

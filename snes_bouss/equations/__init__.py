@@ -1,0 +1,1 @@
+"""The Boussinesq equations as a sum of terms, and their discrete system."""

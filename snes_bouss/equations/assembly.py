@@ -1,0 +1,63 @@
+"""From cell matrices to PETSc's, with the rows scaled and the constraints in place."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.equations.discretization import VELOCITY
+from snes_bouss.equations.kernels import Batch, Blocks
+from snes_bouss.equations.rows import Rows
+from snes_bouss.fem.layout import Layout
+from snes_bouss.support.arrays import Array
+
+
+class Operator:
+    """A matrix over some of the fields. Its sparsity is set once, so that solvers keep their symbolic work."""
+
+    def __init__(self, layout: Layout, blocks: Sequence[tuple[str, str]], paired: bool = False) -> None:
+        """If `paired`, the matrix to build preconditioners from is a second one."""
+        self.layout = layout
+        self.matrix = layout.create_matrix(blocks)
+        self.preconditioner = layout.create_matrix(blocks) if paired else self.matrix
+
+    def assemble(self, parts: Iterable[tuple[Batch, Blocks]], rows: Rows | None = None, pinned: bool = True) -> None:
+        """Sum the cell matrices, as `rows` makes them; constrained rows stay zero unless `pinned`."""
+        if self.matrix.assembled:
+            self.matrix.zeroEntries()
+        dofs = self.layout.dofs
+        for batch, blocks in parts:
+            for (row, column), matrices in blocks.items():
+                nodes, count = batch.nodes[row], len(matrices)
+                indices = dofs[row][nodes]
+                if rows is not None:
+                    matrices = rows.weigh(row, nodes, matrices.reshape(*indices.shape, -1))
+                    indices[rows.constraints.of[row].fixed[nodes]] = -1  # PETSc skips these
+                self._add(indices.reshape(count, -1), dofs[column][batch.nodes[column]].reshape(count, -1), matrices)
+        for name, space in self.layout.spaces.items():
+            own = dofs[name][space.owned]
+            diagonal = rows.pins[name][space.owned] if rows is not None and pinned else np.zeros(len(own))
+            self._add(own.reshape(-1, 1), own.reshape(-1, 1), np.repeat(diagonal, space.components))
+            if name == VELOCITY and rows is not None and pinned and rows.constraints.normal_part is not None:
+                self._add(own, own, rows.slip_pin * rows.constraints.normal_part[space.owned])
+        self.matrix.assemble()
+
+    def _add(self, rows: Array, columns: Array, values: Array) -> None:
+        if len(rows):
+            self.matrix.setValuesRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
+
+    def perturb(self, diagonal: Mapping[str, Array]) -> None:
+        """Set `preconditioner` to `matrix` plus a diagonal, given as (nodes, 1) by field."""
+        if self.preconditioner.assembled:
+            self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        else:
+            self.preconditioner.setValuesCSR(*self.matrix.getValuesCSR())
+            self.preconditioner.assemble()
+        vector = self.layout.create_vector()
+        self.layout.insert(vector, diagonal)
+        self.preconditioner.setDiagonal(vector, addv=True)
+        vector.destroy()
+
+    def destroy(self) -> None:
+        self.matrix.destroy()
+        self.preconditioner.destroy()

@@ -1,0 +1,71 @@
+"""Velocity, pressure and temperature as functions of position."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
+from snes_bouss.equations.kernels import CellState
+from snes_bouss.mesh.locate import Locator
+from snes_bouss.support.arrays import Array
+
+_REACH = 0.2  # a finer mesh of a curved domain has nodes outside the coarser one
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Coefficients on this rank's cells: velocity (cells, n, d), pressure and temperature (cells, n)."""
+
+    spaces: Discretization
+    velocity: Array
+    pressure: Array
+    temperature: Array
+
+    @classmethod
+    def collect(cls, spaces: Discretization, states: Iterable[CellState], reference: float) -> "Fields":
+        velocity = [np.zeros((0, spaces.velocity.element.size, spaces.mesh.dim))]
+        pressure = [np.zeros((0, spaces.whole_pressure.size))]
+        temperature = [np.zeros((0, spaces.temperature.element.size))]
+        for state in states:
+            velocity.append(state.velocity)
+            pressure.append(state.pressure())
+            temperature.append(state.theta + reference)
+        return cls(spaces, *map(np.concatenate, (velocity, pressure, temperature)))
+
+    def evaluate(self, cells: Array, points: Array) -> Array:
+        """Rows of velocity, pressure and temperature at one barycentric point in each of `cells`."""
+        spaces = self.spaces
+        return np.column_stack(
+            [
+                np.einsum("qn,qni->qi", spaces.velocity.element.values(points), self.velocity[cells]),
+                np.einsum("qn,qn->q", spaces.whole_pressure.values(points), self.pressure[cells]),
+                np.einsum("qn,qn->q", spaces.temperature.element.values(points), self.temperature[cells]),
+            ]
+        )
+
+    def write(self, target: Discretization, x: PETSc.Vec) -> None:
+        """Write these fields into a state `x` of their own spaces, or of any on the same domain. Collective."""
+        if target is not self.spaces:
+            return self._interpolate(target, x)
+        pressure = self.pressure.mean(axis=1, keepdims=True) if target.condenses_flow else self.pressure
+        for name, of_cells in zip(
+            FIELDS, (self.velocity, pressure[..., None], self.temperature[..., None]), strict=True
+        ):
+            space = target.spaces[name]
+            at_nodes = np.zeros((space.size, space.components))
+            at_nodes[space.cell_nodes] = of_cells[:, : space.nodes_per_cell]
+            target.layout.insert(x, {name: at_nodes})
+
+    def _interpolate(self, target: Discretization, x: PETSc.Vec) -> None:
+        locator, dim = Locator(self.spaces.mesh, _REACH), target.mesh.dim
+        columns = {VELOCITY: slice(dim), PRESSURE: dim, TEMPERATURE: dim + 1}
+        sampled = {}  # fields on the same nodes share one search
+        for name, space in target.spaces.items():
+            nodes = space.element, space.nodes_per_cell
+            if nodes not in sampled:
+                sampled[nodes] = locator.sample(space.points()[space.owned], self.evaluate)
+            values, depth = sampled[nodes]
+            place = x.array[target.layout.owned[name]].reshape(-1, space.components)
+            place[np.isfinite(depth)] = values[np.isfinite(depth)][:, columns[name]].reshape(-1, space.components)
