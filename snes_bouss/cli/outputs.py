@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from snes_bouss.cli.answer import Answer
 from snes_bouss.results import files, plot, summary
-from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root
@@ -20,12 +20,13 @@ class Outputs:
     plot: str | None
     checkpoint: str | None
 
-    def write(self, solution: Solution, contents: dict[str, Any], fields_too: bool) -> None:
-        """Try every file before reporting one that failed."""
+    def write(self, answer: Answer, contents: dict[str, Any]) -> None:
+        """`contents` is the summary. Try every file before reporting one that failed."""
+        solution = answer.solution
         tasks = [(self.summary, lambda path: on_root(solution.mesh.comm, lambda: summary.write(path, contents)))]
-        if fields_too:
+        if answer.has_fields:
             tasks += [(self.vtu, solution.write_vtu)]
-            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, contents.get("sweep", ())))]
+            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, answer.panels))]
         failures = []
         for path, task in tasks:
             try:

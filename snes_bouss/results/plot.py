@@ -1,7 +1,8 @@
 """One figure of a solution. It uses no pyplot, so it leaves the host's plots alone."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 _MOST_WALLS = 8
+Panel = Callable[[Any], None]  # draws on the matplotlib axes that it is given; called on rank 0 alone
 
 
 def check_format(path: PathLike) -> str:
@@ -26,24 +28,26 @@ def check_format(path: PathLike) -> str:
     return kind
 
 
-def write_plot(path: PathLike, solution: "Solution", sweep: Sequence[dict[str, Any]] = ()) -> None:
-    """Collective."""
+def write_plot(path: PathLike, solution: "Solution", more: Sequence[Panel] = ()) -> None:
+    """The solution, with `more` panels under it. Collective."""
     kind, section = check_format(path), sample(solution)
 
     def draw() -> None:
         with replacing(path) as file, np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # such as letters in a name that the font lacks
-            _figure(solution, section, sweep).savefig(file, format=kind, dpi=150)
+            _figure(solution, section, more).savefig(file, format=kind, dpi=150)
 
     on_root(solution.mesh.comm, draw)
 
 
-def _figure(solution: "Solution", section: Section, sweep: Sequence[dict[str, Any]]) -> Any:
+def _figure(solution: "Solution", section: Section, more: Sequence[Panel]) -> Any:
     from matplotlib.figure import Figure
 
     si, aspect = solution.problem.fluid is not None, np.clip(np.ptp(section.y) / np.ptp(section.x), 0.3, 1.5)
-    figure = Figure(figsize=(9, 3.6 * aspect + 4), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3.6 * aspect + 0.7, 3))
+    columns = 3 if len(more) == 1 else 2
+    rows = ceil((2 + len(more)) / columns)
+    figure = Figure(figsize=(9, 3.6 * aspect + 1 + 3 * rows), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=(3.6 * aspect + 0.7, 3 * rows))
     state = "" if solution.converged else " (not converged)"
     nusselt = "" if solution.nusselt is None or state else f", Nu = {solution.nusselt:.4f}"
     ra = solution.regime.rayleigh if si else solution.coefficients.ra
@@ -51,7 +55,7 @@ def _figure(solution: "Solution", section: Section, sweep: Sequence[dict[str, An
     left, right = top.subplots(1, 2)
     draw_temperature(left, section, si)
     draw_streamlines(right, section, si)
-    panels = bottom.subplots(1, 3 if sweep else 2)
+    panels = [bottom.add_subplot(rows, columns, place + 1) for place in range(2 + len(more))]
     _draw_walls(panels[0], section, si)
     history = np.array([norm if 0 < norm < np.inf else np.nan for norm in solution.convergence.history])
     panels[1].plot(history, ".-", color="black")
@@ -59,10 +63,10 @@ def _figure(solution: "Solution", section: Section, sweep: Sequence[dict[str, An
         title="Convergence", xlabel="step", ylabel="residual", yscale="log" if np.isfinite(history).any() else "linear"
     )
     panels[1].xaxis.get_major_locator().set_params(integer=True)
-    if sweep:
-        _draw_sweep(panels[2], sweep)
     for axes in panels:
         axes.grid(alpha=0.3)
+    for draw, axes in zip(more, panels[2:], strict=True):
+        draw(axes)
     return figure
 
 
@@ -120,7 +124,7 @@ def _draw_walls(axes: Any, section: Section, si: bool) -> None:
             text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)
 
 
-def _draw_sweep(axes: Any, sweep: Sequence[dict[str, Any]]) -> None:
+def draw_sweep(axes: Any, sweep: Sequence[dict[str, Any]]) -> None:
     rows = sorted((row for row in sweep if row["converged"]), key=lambda row: row["ra"])
     has_nusselt = all(row["nusselt"] is not None for row in rows)
     values = [row["nusselt"] if has_nusselt else max(row["heat_flow"].values(), default=0.0) for row in rows]

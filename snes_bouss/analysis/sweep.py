@@ -1,0 +1,47 @@
+"""Solving at several Rayleigh numbers on one mesh, each from the last."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from snes_bouss.driver.solver import Solver
+from snes_bouss.problem.problem import Problem
+from snes_bouss.results.solution import Solution
+from snes_bouss.results.summary import strict
+
+Row = dict[str, Any]
+
+
+def sweep(
+    solver: Solver, problems: Sequence[Problem], solve: Callable[[Solver], Solution] = Solver.solve
+) -> Iterator[Solution]:
+    """The solution of each problem in turn, on the solver's mesh. After a failure the next starts from rest."""
+    for problem in problems:
+        solver.update(replace(problem, mesh=solver.problem.mesh))
+        solution = solve(solver)
+        yield solution
+        if was_interrupted(solution):
+            return
+        if not solution.converged and problem is not problems[-1]:
+            solver.reset()
+
+
+def row(problem: Problem, solution: Solution) -> Row:
+    names = ("converged", "reason", "iterations", "linear_iterations")
+    values = {"ra": problem.ra, **{name: getattr(solution.convergence, name) for name in names}}
+    values |= {"nusselt": solution.nusselt, "heat_flow": solution.heat_flow}
+    return strict(values | ({"heat_flow_error": solution.accuracy.errors} if solution.accuracy else {}))
+
+
+def still_valid(rows: Sequence[Row], problems: Sequence[Problem]) -> list[Row]:
+    """The rows of an earlier sweep that need no second solve. The last problem is always solved, for its fields."""
+    kept = []
+    for earlier, problem in zip(rows, problems[:-1], strict=False):
+        if earlier["ra"] != problem.ra or not earlier["converged"]:
+            break
+        kept.append(earlier)
+    return kept
+
+
+def was_interrupted(solution: Solution) -> bool:
+    return solution.convergence.reason == "DIVERGED_USER"

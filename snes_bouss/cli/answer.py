@@ -1,0 +1,27 @@
+"""What a question gives back to the command, to print and to write."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from snes_bouss.analysis.sweep import was_interrupted
+from snes_bouss.equations.fields import Fields
+from snes_bouss.results.plot import Panel
+from snes_bouss.results.solution import Solution
+
+
+@dataclass
+class Answer:
+    """`solution` gives the usual report, summary, VTU file and plot. The rest is added to them."""
+
+    solution: Solution
+    answered: bool  # the exit code is 0 if so, and 1 otherwise
+    lines: list[str] = field(default_factory=list)  # printed after the usual report
+    summary: dict[str, Any] = field(default_factory=dict)  # keys to add or replace
+    fields: dict[str, Fields] = field(default_factory=dict)  # more fields for the VTU file, by name
+    panels: list[Panel] = field(default_factory=list)  # more panels for the plot
+    outcome: str | None = None  # printed in place of the usual report
+
+    @property
+    def has_fields(self) -> bool:
+        """A solve that a signal cut short leaves no state worth drawing."""
+        return not was_interrupted(self.solution)

@@ -1,0 +1,26 @@
+"""What every question has. The plainest one asks for the steady state."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from snes_bouss.cli.answer import Answer
+from snes_bouss.cli.job import Job
+from snes_bouss.driver.solver import Solver
+from snes_bouss.problem.problem import Problem
+from snes_bouss.support import options
+
+
+class Question:
+    """A subclass reads and checks its own options in `__init__`, before anything is solved."""
+
+    accepts: ClassVar[Sequence[str]] = ()  # the other questions that it answers along the way, by name
+    solver_options: ClassVar[Mapping[str, Any]] = {}  # defaults for the solver; the user's options win
+    one_rayleigh: ClassVar[bool] = True  # whether the heading can name the Rayleigh number
+
+    def __init__(self, read: options.Reader, problem: Problem) -> None:
+        self.problem = problem  # what the solver is made for
+
+    def answer(self, job: Job, solver: Solver) -> Answer:
+        """`solver` holds the restart's state, if there is one, and is destroyed afterwards. Collective."""
+        solution = job.solve(solver)
+        return Answer(solution, solution.converged)
