@@ -133,14 +133,6 @@ def residual(snes: PETSc.SNES, x: PETSc.Vec) -> PETSc.Vec:
     return f
 
 
-def linearize(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Mat, PETSc.Mat]:
-    """Compute the Jacobian at x and hand it to the SNES's KSP."""
-    operator, preconditioner, _ = snes.getJacobian()
-    snes.computeJacobian(x, operator, preconditioner)
-    snes.getKSP().setOperators(operator, preconditioner)
-    return operator, preconditioner
-
-
 def python_context(snes: PETSc.SNES) -> Any:
     return snes.getPythonContext() if snes.getType() == "python" else None
 

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, python_context, report, residual, say
 from snes_bouss.solvers.coarse_start import solved_coarse
+from snes_bouss.solvers.jacobian import matrices_of
 from snes_bouss.solvers.onset import GENTLE, Onset
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.solvers.stages import Stages
@@ -58,7 +59,10 @@ class Continuation(PythonSNES):
         self.monitor = read.flag("snes_continuation_monitor", self.monitor)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self.stage = self.nest(snes, self._twin(snes, x), "stage_", _STAGE)
+        # A matrix-free operator differences about its own SNES's state, so the stages need one of their own.
+        free = [matrix.getType() == "mffd" for matrix in matrices_of(snes)]
+        matrix_free = {"snes_mf" if all(free) else "snes_mf_operator": ""} if any(free) else {}
+        self.stage = self.nest(snes, self._twin(snes, x), "stage_", _STAGE | matrix_free)
         self.stage.setKSP(snes.getKSP())
         self._conduction = Conduction(self)
         self.solved, self._earlier = self.own(x.duplicate()), self.own(x.duplicate())
@@ -69,7 +73,7 @@ class Continuation(PythonSNES):
         twin, f = PETSc.SNES().create(snes.getComm()), x.duplicate()
         twin.setDM(snes.getDM())  # and with it the function, the Jacobian and the callbacks
         twin.setFunction(None, f)
-        twin.setJacobian(None, *snes.getJacobian()[:2])
+        twin.setJacobian(None, *matrices_of(snes))
         f.destroy()
         return twin
 

@@ -7,7 +7,8 @@ from math import inf, isfinite
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
+from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
+from snes_bouss.solvers.jacobian import linearize
 from snes_bouss.solvers.least_squares import InnerProduct
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError

@@ -9,7 +9,8 @@ from petsc4py import PETSc
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
-Pair = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
+Matrices = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
+Pair = Matrices  # its name in release 0.1
 _KEY = "snes_bouss.callbacks"
 
 
@@ -41,10 +42,10 @@ class Callbacks(Protocol):
     def fields(self) -> Mapping[str, PETSc.IS]:
         """This rank's entries of the state for `velocity`, `pressure` and `temperature`."""
 
-    def temperature_operator(self, x: PETSc.Vec) -> PETSc.Mat | Pair:
+    def temperature_operator(self, x: PETSc.Vec) -> PETSc.Mat | Matrices:
         """Convection by the velocity in x, plus diffusion, on the entries of `temperature`."""
 
-    def oseen_operator(self, x: PETSc.Vec) -> PETSc.Mat | Pair:
+    def oseen_operator(self, x: PETSc.Vec) -> PETSc.Mat | Matrices:
         """The Oseen matrix at the velocity in x. Each rank's rows are its `velocity`, then its `pressure`."""
 
     def norm_matrix(self) -> PETSc.Mat:
@@ -52,6 +53,12 @@ class Callbacks(Protocol):
 
     def mass_matrix(self) -> PETSc.Mat:
         """M in M dx/dt + F(x) = 0: zero in constrained rows, and within the Jacobian's sparsity."""
+
+    def shifted_jacobian(self, x: PETSc.Vec, shift: float) -> Matrices | None:
+        """Fill the SNES's operator and preconditioning matrix with J + shift M at x; it may also return the two.
+
+        Without it, or with -snes_mf_operator, the solver adds `mass_matrix` to the Jacobian and calls `set_shift`.
+        """
 
     def set_shift(self, shift: float) -> None:
         """Hear that `shift` times the mass matrix was added to the latest Jacobian."""

@@ -5,7 +5,8 @@ from math import inf, isclose, isfinite
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import PythonSNES, Reason, linearize, report, residual, say
+from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
+from snes_bouss.solvers.jacobian import ShiftedJacobian
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.support import options
 
@@ -20,7 +21,8 @@ class PseudoTransient(PythonSNES):
     starts with conduction and dt = `first_dt`; from any other state it tries Newton steps first. While Newton steps
     cut the residual to `reuse` of what it was, the Jacobian and its factorization are kept.
 
-    Needs the callback `mass_matrix`. Uses `time_scale`, `step_size`, `fields` and `temperature_operator` if they exist.
+    Needs the callback `shifted_jacobian` or `mass_matrix`. Uses `time_scale`, `step_size`, `fields` and
+    `temperature_operator` if they exist.
     """
 
     def __init__(self) -> None:
@@ -36,7 +38,9 @@ class PseudoTransient(PythonSNES):
         self.monitor = read.flag("snes_pseudo_monitor", self.monitor)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self._mass = protocol.required(snes, "mass_matrix")
+        if not protocol.optional(snes, "shifted_jacobian"):
+            protocol.required(snes, "mass_matrix")
+        self._jacobian = self.own(ShiftedJacobian())
         self._step, self._trial, self._trial_residual = (self.own(x.duplicate()) for _ in range(3))
         self._conduction = Conduction(self)
 
@@ -77,14 +81,8 @@ class PseudoTransient(PythonSNES):
         return reason
 
     def _linearize(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        operator, preconditioner = linearize(snes, x)
-        if self.dt < inf:
-            time_scale = protocol.optional(snes, "time_scale")
-            shift = 1 / (self.dt * (time_scale() if time_scale else 1.0))
-            for matrix in [operator] + [preconditioner] * (preconditioner != operator):
-                matrix.axpy(shift, self._mass(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            if set_shift := protocol.optional(snes, "set_shift"):
-                set_shift(shift)
+        time_scale = protocol.optional(snes, "time_scale")
+        self._jacobian.linearize(snes, x, 1 / (self.dt * (time_scale() if time_scale else 1.0)))
 
     def _try(self, snes: PETSc.SNES, x: PETSc.Vec, forced: float | None) -> tuple[float, float]:
         """The size of the step, and the norm of the residual after it: infinite if the step is too large."""
