@@ -7,12 +7,25 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.mesh import simplex
-from snes_bouss.mesh.entities import Entities
+from snes_bouss.mesh import quadratic, simplex
+from snes_bouss.mesh.entities import Entities, Pairing
 from snes_bouss.mesh.groups import GroupTable, tag_cells, tag_facets
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.arrays import Array
-from snes_bouss.support.parallel import Comm, Exchange, global_range, shared_errors
+from snes_bouss.support.parallel import Comm, Exchange, anywhere, global_range, shared_errors
+
+
+@dataclass(frozen=True, eq=False)
+class Periodicity:
+    """How a mesh's periodic walls were joined."""
+
+    unjoined: "DistributedMesh"
+    pairs: tuple[tuple[str | int, str | int], ...]  # of boundaries
+    translations: Array  # (pairs, d), from the first wall of each pair to the second
+    tags: Array  # by facet tag: is it on a periodic wall?
+    # Two cells across, different edges or faces have the same vertices, so they are named apart from them.
+    edge_keys: Array  # (cells, edges)
+    face_keys: Array  # (cells, d + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +45,12 @@ class DistributedMesh:
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     midpoints: Array | None = None  # (cells, edges, d), by simplex.edges, of quadratic cells; None if all are straight
+    periodicity: Periodicity | None = None
+
+    @property
+    def unjoined(self) -> "DistributedMesh":
+        """The same cells, with any periodic walls apart."""
+        return self.periodicity.unjoined if self.periodicity else self
 
     @property
     def dim(self) -> int:
@@ -62,8 +81,59 @@ class DistributedMesh:
 
     @cached_property
     def edges(self) -> Entities:
+        if self.periodicity:
+            return Entities(self.comm, self.periodicity.edge_keys)
         ends = np.sort(self.vertex_ids[:, simplex.edges(self.dim)], axis=2)
         return Entities(self.comm, ends[..., 0] * self.vertices.total + ends[..., 1])
+
+    @cached_property
+    def faces(self) -> Entities:
+        """The facets (cells, d + 1), in 2D too."""
+        if self.periodicity:
+            return Entities(self.comm, self.periodicity.face_keys)
+        # A triangle is its lowest edge and its highest vertex. Three vertex numbers would overflow at 2 million.
+        edges = self.edges.global_ids[self.edges.of_cells][:, _facet_edges(self.dim)]
+        if self.dim == 2:
+            return Entities(self.comm, edges[..., 0])
+        vertices = self.vertex_ids[:, simplex.facets(3)]
+        opposite = np.take_along_axis(edges, 2 - vertices.argmax(axis=2)[..., None], axis=2)[..., 0]
+        return Entities(self.comm, opposite * self.vertices.total + vertices.max(axis=2))
+
+    def across(self, values: Array) -> Array:
+        """For values (cells, d + 1, ...) on facets, those of the cells on their other sides. Collective.
+
+        An outer facet gets its own value.
+        """
+        return self._sides.swap(values.reshape(self.facet_tags.size, *values.shape[2:])).reshape(values.shape)
+
+    @cached_property
+    def _sides(self) -> Pairing:
+        return Pairing(self.comm, self.faces.global_ids[self.faces.of_cells].ravel())
+
+    def cut_vertices(self, mask: Array) -> Entities:
+        """As `vertices`, but with one on each side of the facets in a mask (cells, d + 1). Collective.
+
+        A vertex stays one where its cells still meet around the cut, as at the free edge of a sheet.
+        """
+        return self._cut(self.vertices, simplex.facets(self.dim), mask)
+
+    def cut_edges(self, mask: Array) -> Entities:
+        """As `cut_vertices`, for the edges."""
+        return self._cut(self.edges, _facet_edges(self.dim), mask)
+
+    def _cut(self, entities: Entities, of_facets: Array, mask: Array) -> Entities:
+        mask, ids = mask | self.across(mask), entities.global_ids[entities.of_cells]
+        on_cut = np.isin(ids, np.concatenate(self.comm.allgather(np.unique(ids[:, of_facets][mask]))))
+        # There, each cell starts with an entity of its own, and the lowest key spreads through the uncut facets.
+        own = entities.total + self.cell_ids[:, None] * ids.shape[1] + np.arange(ids.shape[1])
+        keys = np.where(on_cut, own, ids)
+        cell, side = np.nonzero(on_cut[:, of_facets].any(axis=2) & ~mask)
+        sides = Pairing(self.comm, self.faces.global_ids[self.faces.of_cells[cell, side]])
+        rows, local = cell[:, None], of_facets[side]
+        places = rows, np.take_along_axis(local, ids[rows, local].argsort(axis=1), axis=1)  # alike on both sides
+        while anywhere(self.comm, (theirs := sides.swap(keys[places])) < keys[places]):
+            np.minimum.at(keys, places, theirs)
+        return Entities(self.comm, keys)
 
     @cached_property
     def memo(self) -> dict[Hashable, Array]:
@@ -80,6 +150,11 @@ class DistributedMesh:
         """(cells, d + 1) mask."""
         return self.outer_tags[self.facet_tags]
 
+    @property
+    def joined_facets(self) -> Array:
+        """(cells, d + 1) mask of the facets on periodic walls. They are not outer ones."""
+        return self.periodicity.tags[self.facet_tags] if self.periodicity else np.zeros(self.facet_tags.shape, bool)
+
     def boundary_facets(self, groups: list[int]) -> Array:
         """(cells, d + 1) mask."""
         return self.boundaries.holds[:, groups].any(axis=1)[self.facet_tags]
@@ -89,17 +164,21 @@ class DistributedMesh:
         return self.regions.holds[:, groups].any(axis=1)[self.cell_tags]
 
 
+def _facet_edges(dim: int) -> Array:
+    """(d + 1, n) edges of each facet."""
+    return quadratic.facet_nodes(dim)[:, dim:] - (dim + 1)
+
+
 def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMesh:
     """Build a mesh on rank 0 and hand out its cells. Every point must belong to a cell."""
     whole, header, columns = None, None, []
     with shared_errors(comm):
         if comm.rank == 0:
-            whole = build()
-            # With rising vertices, a cell's unknowns rise too, and PETSc inserts its matrix much faster.
-            whole = replace(whole, cells=np.sort(whole.cells, axis=1))
+            whole = _with_rising_vertices(build())
             cell_tags, regions = tag_cells(whole)
             facet_tags, boundaries, outer = tag_facets(whole)
             columns = [whole.points[whole.cells], whole.cells.astype(np.int64), cell_tags, facet_tags]
+            columns += [] if whole.midpoints is None else [whole.midpoints]
             projections = {g: group.project for g, group in enumerate(whole.boundaries) if group.project}
             header = (
                 [column[:0] for column in columns],
@@ -110,12 +189,26 @@ def distribute(build: Callable[[], Triangulation], comm: Comm) -> DistributedMes
                 whole.notes,
                 whole.warnings,
             )
-    empty, *tables = comm.bcast(header)
+    empty, regions, boundaries, outer, projections, notes, warnings = comm.bcast(header)
     mine = _partition(whole, empty[0].shape[2], comm)
     request = Exchange(comm, np.zeros(len(mine), int))
     wanted = request.send(mine)
-    corners, vertex_ids, cell_tags, facet_tags = (request.reply(column[wanted]) for column in columns or empty)
-    return DistributedMesh(comm, corners, vertex_ids, mine, cell_tags, facet_tags, *tables)
+    corners, vertex_ids, cell_tags, facet_tags, *curves = (request.reply(column[wanted]) for column in columns or empty)
+    tables = regions, boundaries, outer, projections, notes, warnings
+    return DistributedMesh(
+        comm, corners, vertex_ids, mine, cell_tags, facet_tags, *tables, curves[0] if curves else None
+    )
+
+
+def _with_rising_vertices(mesh: Triangulation) -> Triangulation:
+    """Then a cell's unknowns rise too, and PETSc inserts its matrix much faster."""
+    order, midpoints = np.argsort(mesh.cells, axis=1), mesh.midpoints
+    if midpoints is not None:
+        first, second = simplex.edges(mesh.dim).T
+        edge = np.zeros((mesh.dim + 1, mesh.dim + 1), int)
+        edge[first, second] = edge[second, first] = np.arange(len(first))
+        midpoints = np.take_along_axis(midpoints, edge[order[:, first], order[:, second], None], axis=1)
+    return replace(mesh, cells=np.take_along_axis(mesh.cells, order, axis=1), midpoints=midpoints)
 
 
 def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:

@@ -1,4 +1,4 @@
-"""Ownership of the vertices, edges and cells that ranks share."""
+"""Ownership of the vertices, edges, faces and cells that ranks share."""
 
 import numpy as np
 
@@ -35,3 +35,20 @@ class Entities:
     @property
     def global_ids(self) -> Array:
         return (np.cumsum(self.counts) - self.counts)[self.owner] + self.index
+
+
+class Pairing:
+    """Brings together, from any ranks, the two rows that have the same key."""
+
+    def __init__(self, comm: Comm, keys: Array) -> None:
+        """No key (n,) occurs more than twice on all ranks together."""
+        self._meeting = Exchange(comm, keys % comm.size)
+        arrived = self._meeting.send(keys)
+        order = np.argsort(arrived)
+        first = np.flatnonzero(np.diff(arrived[order]) == 0)
+        self._partner = np.arange(len(arrived))
+        self._partner[order[first]], self._partner[order[first + 1]] = order[first + 1], order[first]
+
+    def swap(self, rows: Array) -> Array:
+        """For each row (n, ...) its partner's, or its own if it has none. Collective."""
+        return self._meeting.reply(self._meeting.send(rows)[self._partner])

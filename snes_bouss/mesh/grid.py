@@ -8,7 +8,6 @@ import numpy as np
 
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.support.arrays import Array
-from snes_bouss.support.parallel import global_range
 
 _BINS = 4096  # in which the cells are counted along an axis
 _EVEN = 0.2  # the share of the cuts that is spread evenly, wherever the cells are
@@ -24,7 +23,7 @@ class Grid:
     @classmethod
     def over(cls, mesh: DistributedMesh, spacing: float) -> "Grid":
         """With this mean spacing, and closer where the mesh is finer. Collective."""
-        bounds = np.array([global_range(mesh.comm, mesh.corners[..., axis]) for axis in range(mesh.dim)])
+        bounds = mesh.bounds
         extent = np.ptp(bounds, axis=1)
         spacing = max(spacing, (extent.prod() / _MOST_BOXES) ** (1 / mesh.dim))
         cuts = []

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from snes_bouss.mesh import simplex
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.support.arrays import Array, best_of_each, ramps
 from snes_bouss.support.parallel import Exchange
@@ -21,7 +21,8 @@ class Locator:
     def __init__(self, mesh: DistributedMesh, reach: float = 1e-8) -> None:
         self._mesh = mesh
         self._inverse = np.linalg.inv(simplex.jacobians(mesh.corners))
-        low, high = mesh.corners.min(axis=1), mesh.corners.max(axis=1)
+        hulls = mesh.corners if mesh.midpoints is None else quadratic.control_points(mesh.nodes)
+        low, high = hulls.min(axis=1), hulls.max(axis=1)
         low, high = low - reach * (high - low), high + reach * (high - low)
         self._boxes = mesh.comm.allgather((low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)))
         self._cuts = np.sort(low, axis=0)[:: max(1, round(len(low) ** (1 - 1 / mesh.dim)))].T
@@ -62,6 +63,8 @@ class Locator:
         cell = self._cells[start[point] + ramps(counts)]
         reference = np.einsum("nij,nj->in", self._inverse[cell], points[point] - self._mesh.corners[cell, 0])
         barycentric = np.vstack([1 - reference.sum(axis=0), reference])
+        if (curved := self._mesh.curved[cell]).any():
+            barycentric[:, curved] = quadratic.invert(self._mesh.nodes[cell[curved]], points[point[curved]]).T
         depth = barycentric.min(axis=0)
         deepest = np.maximum.reduceat(depth, (np.cumsum(counts) - counts)[counts > 0]) if len(depth) else depth
         ties = np.flatnonzero(depth == np.repeat(deepest, counts[counts > 0]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from snes_bouss.mesh import simplex
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.groups import INTERIOR
 from snes_bouss.support.arrays import Array
@@ -19,14 +19,10 @@ _TETRAHEDRON = np.array(
 
 
 def refine(mesh: DistributedMesh) -> DistributedMesh:
-    """Cut every cell into 2^d. New points on a curved boundary move onto the curve."""
+    """Cut every cell into 2^d. Children follow their parent's map, or a boundary's true curve where it is known."""
     dim = mesh.dim
     nodes = simplex.quadratic_nodes(dim)
-    points = nodes @ mesh.corners
-    for group, project in mesh.projections.items():  # 2D: an edge of the outer boundary lies in one cell only
-        on_curve = mesh.boundary_facets([group]) @ (nodes.T == 0)
-        on_curve[:, : dim + 1] = False
-        points[on_curve] = project(points[on_curve])
+    points = onto_curves(mesh).nodes
     ids = np.hstack([mesh.vertex_ids, mesh.vertices.total + mesh.edges.global_ids[mesh.edges.of_cells]])
 
     patterns = np.sort(_TRIANGLE if dim == 2 else _TETRAHEDRON, axis=2)  # rising vertices, as in the parent
@@ -34,14 +30,34 @@ def refine(mesh: DistributedMesh) -> DistributedMesh:
     parent = np.arange(len(points))[:, None, None]
     on_parent_facet = (nodes[patterns[..., simplex.facets(dim)]] == 0).all(axis=3)  # (pattern, child, facet, parent's)
     inherited = mesh.facet_tags[parent, on_parent_facet.argmax(axis=3)[choice]]
-    return replace(
+    midpoints = None
+    if mesh.midpoints is not None:
+        weights = quadratic.shape_values(nodes[patterns][:, :, simplex.edges(dim)].mean(axis=3))
+        midpoints = np.empty((len(points), *weights.shape[1:3], dim))
+        for pattern, of_pattern in enumerate(weights):
+            midpoints[choice == pattern] = of_pattern @ points[choice == pattern, None]
+        midpoints = midpoints.reshape(-1, *midpoints.shape[2:])
+    children = replace(
         mesh,
         corners=points[parent, patterns[choice]].reshape(-1, dim + 1, dim),
         vertex_ids=ids[parent, patterns[choice]].reshape(-1, dim + 1),
         cell_ids=(mesh.cell_ids[:, None] * 2**dim + np.arange(2**dim)).ravel(),
         cell_tags=np.repeat(mesh.cell_tags, 2**dim),
         facet_tags=np.where(on_parent_facet.any(axis=3)[choice], inherited, INTERIOR).reshape(-1, dim + 1),
+        midpoints=midpoints,
     )
+    return children if midpoints is None else onto_curves(children)
+
+
+def onto_curves(mesh: DistributedMesh) -> DistributedMesh:
+    """Bend the edges of the boundaries whose true curve is known, so that their midpoints lie on it."""
+    if not mesh.projections:
+        return mesh
+    middles, midpoints = simplex.quadratic_nodes(mesh.dim)[mesh.dim + 1 :], mesh.nodes[:, mesh.dim + 1 :].copy()
+    for group, project in mesh.projections.items():  # 2D: an edge of the outer boundary lies in one cell only
+        on_curve = mesh.boundary_facets([group]) @ (middles.T == 0)
+        midpoints[on_curve] = project((middles @ mesh.corners)[on_curve])
+    return replace(mesh, midpoints=midpoints)
 
 
 def _shortest_diagonal(points: Array) -> Array:

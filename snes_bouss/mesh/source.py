@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from snes_bouss.mesh import limits
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.distributed import DistributedMesh, distribute
-from snes_bouss.mesh.refine import refine
+from snes_bouss.mesh.refine import onto_curves, refine
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError, suggestion
 from snes_bouss.support.parallel import Comm
@@ -119,14 +119,16 @@ class Mesh:
             return replace(self, n=2 * ceil(self.n * _FINER / 2))
         return replace(self, refine=self.refine + 1)
 
-    def distribute(self, comm: Comm) -> DistributedMesh:
-        """Collective."""
+    def distribute(self, comm: Comm, straight: bool = False) -> DistributedMesh:
+        """Collective. With `straight`, cells lose their curves before refinement, as in a version 1 checkpoint."""
         most = dict.fromkeys((2, 3), self.max_cells) if self.max_cells else limits.default_limits(comm)
         mesh = distribute(lambda: self.resolved(0.0)._triangulate(most), comm)
         limits.check_size(int(mesh.cell_counts.sum()), mesh.dim, self.refine, most[mesh.dim])
+        mesh = replace(mesh, midpoints=None) if straight else onto_curves(mesh)
         for _ in range(self.refine):
             mesh = refine(mesh)
-        return replace(mesh, corners=mesh.corners * self.scale, projections={})
+        midpoints = None if mesh.midpoints is None else mesh.midpoints * self.scale
+        return replace(mesh, corners=mesh.corners * self.scale, midpoints=midpoints, projections={})
 
     def _triangulate(self, most: Mapping[int, int]) -> Triangulation:
         source = self.source

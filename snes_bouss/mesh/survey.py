@@ -5,10 +5,9 @@ from math import factorial
 
 import numpy as np
 
-from snes_bouss.mesh import simplex
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.support.arrays import sum_into
-from snes_bouss.support.parallel import global_range
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,15 @@ class Survey:
 
 def survey(mesh: DistributedMesh) -> Survey:
     """Collective."""
+    mesh = mesh.unjoined
     comm, dim, faces, regions = mesh.comm, mesh.dim, mesh.boundaries, mesh.regions
     volumes = simplex.volumes(mesh.corners)
     cell, side = np.nonzero(mesh.facet_tags)
     spans = simplex.jacobians(mesh.corners[cell[:, None], simplex.facets(dim)[side]])
     areas = np.sqrt(np.abs(np.linalg.det(spans.transpose(0, 2, 1) @ spans))) / factorial(dim - 1)
+    if mesh.midpoints is not None:
+        volumes[mesh.curved] = quadratic.measures(mesh.nodes[mesh.curved], dim)
+        areas = quadratic.measures(mesh.nodes[cell[:, None], quadratic.facet_nodes(dim)[side]], dim - 1)
     by_tag = comm.allreduce(
         sum_into(len(faces.holds), mesh.facet_tags[cell, side], np.column_stack([np.ones(len(cell)), areas]))
     )
@@ -52,7 +55,7 @@ def survey(mesh: DistributedMesh) -> Survey:
         int(mesh.cell_counts.sum()),
         mesh.vertices.total,
         float(by_region[:, 1].sum()),
-        [global_range(comm, mesh.corners[..., axis]) for axis in range(dim)],
+        [(low, high) for low, high in mesh.bounds.tolist()],
         round(by_tag[mesh.outer_tags & ~faces.holds.any(axis=1), 0].sum()),
         [
             GroupSize(name, number, round(count), float(measure), round(interior))
