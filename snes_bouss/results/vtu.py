@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -10,32 +10,41 @@ import numpy as np
 from snes_bouss.equations.fields import Fields
 from snes_bouss.fem import elements
 from snes_bouss.fem.space import Space
-from snes_bouss.mesh import simplex
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.results.files import PathLike, SharedFile, replacing_shared
 from snes_bouss.support.arrays import Array, sum_into
 
 _CELL_TYPES = {2: 22, 3: 24}
 _EDGES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]}  # in VTK's order
 _TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
+_TIME = (
+    '<FieldData>\n<DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{:.17g}</DataArray>\n'
+    "</FieldData>\n"
+)
+_BATCH = 2048  # cells
+_INWARDS = 4e-15  # a node is moved this far into its part of the split, whose pressure it then takes
 _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
-    """Scott-Vogelius is written on the split mesh, its discontinuous pressure averaged at the nodes. Collective."""
-    mesh, split = fields.spaces.mesh, fields.spaces.velocity.element.split
+def write_vtu(
+    path: PathLike, fields: Fields, solid: Array, extra: Mapping[str, Fields] = {}, time: float | None = None
+) -> None:
+    """Scott-Vogelius is written on the split mesh, its discontinuous pressure averaged at the nodes. Collective.
+
+    Each of the `extra` fields, on the same mesh, adds the arrays "NAME velocity" and "NAME temperature".
+    """
+    mesh, split = fields.spaces.mesh.unjoined, fields.spaces.velocity.element.split
     dim, comm = mesh.dim, mesh.comm
     space = Space(mesh, (elements.split_quadratic if split else elements.quadratic)(dim))
     parts = simplex.barycentric_split(dim) if split else np.eye(dim + 1)[None]
     cells = _connectivity(space, parts)
 
-    at = space.element.nodes
-    velocity, temperature = np.zeros((space.size, 3)), np.zeros(space.size)
-    velocity[space.cell_nodes, :dim] = fields.spaces.velocity.element.values(at) @ fields.velocity
-    temperature[space.cell_nodes] = fields.temperature @ fields.spaces.temperature.element.values(at).T
-    of_parts = fields.pressure.reshape(-1, len(parts), dim + 1)[~solid] @ simplex.quadratic_nodes(dim).T
-    nodes = space.cell_nodes[~solid][:, _node_numbers(at, simplex.quadratic_nodes(dim) @ parts)]
-    total, count = space.combine(sum_into(space.size, nodes, np.stack([of_parts, np.ones_like(of_parts)], -1))).T
-    points = np.pad(space.points(), ((0, 0), (0, 3 - dim)))
+    point_data = _at_nodes(fields, space, parts, solid)
+    for name, other in extra.items():
+        values = _at_nodes(other, space, parts, solid)
+        point_data |= {f"{name} {field}": values[field] for field in ("velocity", "temperature")}
+    points = np.zeros((space.size, 3))
+    points[space.cell_nodes, :dim] = quadratic.shape_values(space.element.nodes) @ mesh.nodes
 
     holds = np.repeat(mesh.regions.holds[mesh.cell_tags], len(parts), axis=0)
     numbers = [index + 1 if number is None else number for index, number in enumerate(mesh.regions.numbers)]
@@ -50,11 +59,7 @@ def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
             "offsets": (before + 1 + np.arange(len(cells))) * cells.shape[1],
             "types": np.full(len(cells), _CELL_TYPES[dim], "u1"),
         },
-        "PointData": {
-            "velocity": velocity[space.owned],
-            "pressure": (total / np.maximum(count, 1))[space.owned],
-            "temperature": temperature[space.owned],
-        },
+        "PointData": point_data,
         "CellData": {"region": region, **masks},
     }
     sizes = f'NumberOfPoints="{space.counts.sum()}" NumberOfCells="{comm.allreduce(len(cells))}"'
@@ -62,7 +67,7 @@ def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
         file.write(
             b'<?xml version="1.0" encoding="UTF-8"?>\n'
             b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-            + f"<UnstructuredGrid>\n<Piece {sizes}>\n".encode()
+            + f"<UnstructuredGrid>\n{'' if time is None else _TIME.format(time)}<Piece {sizes}>\n".encode()
         )
         for section, arrays in sections.items():
             file.write(f"<{section}>\n".encode())
@@ -70,6 +75,30 @@ def write_vtu(path: PathLike, fields: Fields, solid: Array) -> None:
                 _write_array(file, name, values, comm.allreduce(values.nbytes))
             file.write(f"</{section}>\n".encode())
         file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _at_nodes(fields: Fields, space: Space, parts: Array, solid: Array) -> dict[str, Array]:
+    """The fields at the owned nodes: the mean of what the parts around each give, and of the fluid's for pressure."""
+    dim, nodes = space.mesh.dim, space.element.nodes
+    part, node = np.nonzero((nodes @ np.linalg.inv(parts)).min(axis=2) > -1e-9)
+    at = nodes[node] + _INWARDS * (parts[part].mean(axis=1) - nodes[node]) * (len(parts) > 1)
+    values = np.empty((len(solid), len(at), dim + 2))
+    for start in range(0, len(solid), _BATCH):
+        cells = np.arange(start, min(start + _BATCH, len(solid)))
+        rows = fields.evaluate(np.repeat(cells, len(at)), np.tile(at, (len(cells), 1)))
+        values[cells] = rows.reshape(len(cells), len(at), -1)
+
+    def mean(columns: slice, cells: Array | slice) -> Array:
+        chosen = values[cells, :, columns]
+        counted = np.concatenate([chosen, np.ones_like(chosen[..., :1])], axis=2)
+        sums = space.combine(sum_into(space.size, space.cell_nodes[cells][:, node], counted))[space.owned]
+        return sums[:, :-1] / np.maximum(sums[:, -1:], 1)
+
+    return {
+        "velocity": np.pad(mean(slice(dim), slice(None)), ((0, 0), (0, 3 - dim))),
+        "pressure": mean(slice(dim, dim + 1), ~solid)[:, 0],
+        "temperature": mean(slice(dim + 1, None), slice(None))[:, 0],
+    }
 
 
 def _node_numbers(nodes: Array, points: Array) -> Array:

@@ -111,3 +111,14 @@ def test_plot_shows_the_mid_plane_and_the_walls_flux(comm, shared_path):
         assert (section.labels, section.cut, list(section.walls)) == (("x", "z"), " at y = 0.5", ["left", "right"])
         np.testing.assert_allclose(section.temperature, np.tile(section.x, (len(section.y), 1)), atol=1e-9)
         np.testing.assert_allclose(section.walls["right"][1], 1, atol=1e-8)
+
+
+@pytest.mark.parallel
+def test_extra_fields_and_the_time_are_written(shared_path):
+    solution = solve(Problem(Mesh("cavity", n=3), ra=100))
+    mode = replace(solution.fields, velocity=2 * solution.fields.velocity, temperature=-solution.fields.temperature)
+    write_vtu(shared_path / "a.vtu", solution.fields, solution.solid, {"mode": mode}, time=0.1)
+    read = meshio.read(shared_path / "a.vtu")
+    np.testing.assert_allclose(read.point_data["mode velocity"], 2 * read.point_data["velocity"])
+    np.testing.assert_allclose(read.point_data["mode temperature"], -read.point_data["temperature"])
+    assert read.field_data["TimeValue"].tolist() == [0.1]
