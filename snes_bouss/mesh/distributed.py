@@ -46,6 +46,7 @@ class DistributedMesh:
     warnings: tuple[str, ...] = ()
     midpoints: Array | None = None  # (cells, edges, d), by simplex.edges, of quadratic cells; None if all are straight
     periodicity: Periodicity | None = None
+    coarser: "Callable[[], DistributedMesh | None] | None" = None  # where one is known; see coarsen.py
 
     @property
     def unjoined(self) -> "DistributedMesh":

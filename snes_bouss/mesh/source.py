@@ -1,8 +1,9 @@
 """The mesh as the user names it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, isfinite, log10
 from numbers import Integral
 from typing import Any
@@ -125,10 +126,20 @@ class Mesh:
         mesh = distribute(lambda: self.resolved(0.0)._triangulate(most), comm)
         limits.check_size(int(mesh.cell_counts.sum()), mesh.dim, self.refine, most[mesh.dim])
         mesh = replace(mesh, midpoints=None) if straight else onto_curves(mesh)
+        known = partial(self._halved, comm) if self.shape else None
+        scaled = self._scaled(mesh, known)
         for _ in range(self.refine):
             mesh = refine(mesh)
+            scaled = self._scaled(mesh, partial(replace, scaled))
+        return scaled
+
+    def _scaled(self, mesh: DistributedMesh, coarser: Callable[[], DistributedMesh | None] | None) -> DistributedMesh:
         midpoints = None if mesh.midpoints is None else mesh.midpoints * self.scale
-        return replace(mesh, corners=mesh.corners * self.scale, midpoints=midpoints, projections={})
+        return replace(mesh, corners=mesh.corners * self.scale, midpoints=midpoints, projections={}, coarser=coarser)
+
+    def _halved(self, comm: Comm) -> DistributedMesh | None:
+        mesh = replace(self.resolved(0.0), refine=0).coarser()
+        return mesh and mesh.distribute(comm)
 
     def _triangulate(self, most: Mapping[int, int]) -> Triangulation:
         source = self.source
