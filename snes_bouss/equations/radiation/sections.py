@@ -40,18 +40,17 @@ def plan_sections(surface: Surface, patches: Array, axisymmetric: bool) -> list[
             for i in range(tasks)
         ]
 
-    tasks, planes = int(np.clip(count // 8, 64, 192)), 32
+    frames, weights = _frames(int(np.clip(count // 8, 64, 192)))
+    planes = np.arange(32)
 
     def cut(task: int) -> Sections:
-        frame = _frame((task + 0.5) / tasks, 2 * np.pi * GOLDEN * task)
-        heights = centres @ frame[:, 2]
-        offsets, widths = _spread(
-            heights - radii, heights + radii, shares, (np.arange(planes) + 2**0.5 * task % 1) / planes
-        )
-        phases = (task * planes + np.arange(planes)) * GOLDEN % 1
-        return _cut_triangles(pieces, owners, frame, offsets, widths / tasks, phases, 6)
+        heights = centres @ frames[task, :, 2]
+        quantiles = (planes + 2**0.5 * task % 1) / len(planes)
+        offsets, widths = _spread(heights - radii, heights + radii, shares, quantiles)
+        phases = (3**0.5 * task + GOLDEN * planes) % 1
+        return _cut_triangles(pieces, owners, frames[task], offsets, weights[task] * widths, phases, 6)
 
-    return [partial(cut, task) for task in range(tasks)]
+    return [partial(cut, task) for task in range(len(frames))]
 
 
 def _patch_balls(surface: Surface, patches: Array) -> tuple[Array, Array, Array]:
@@ -120,10 +119,19 @@ def _cut_rings(ends: Array, patches: Array, offsets: Array, widths: Array, phase
     return Sections(both, np.tile(planes[arc], 2), np.tile(patches[rings[arc]], 2), angles, weights)
 
 
-def _frame(height: float, azimuth: float) -> Array:
-    """(3, 3) orthonormal columns, of which the last points to that height and azimuth on the unit sphere."""
-    c, s, radius = np.cos(azimuth), np.sin(azimuth), np.sqrt(1 - height**2)
-    return np.array([[-s, -height * c, radius * c], [c, -height * s, radius * s], [0, radius, height]])
+def _frames(wanted: int) -> tuple[Array, Array]:
+    """About that many orthonormal frames (n, 3, 3), and weights (n,) that average their last columns over a hemisphere.
+
+    These lie on circles at the heights of a Gauss rule, an odd number on each so that no box lines up with them.
+    """
+    circles = round((np.pi * wanted / 8) ** 0.5)
+    heights, weights = (values[circles:] for values in np.polynomial.legendre.leggauss(2 * circles))
+    counts = 2 * (wanted * weights / 2).astype(int) + 1
+    circle = np.repeat(np.arange(circles), counts)
+    azimuths = 2 * np.pi * (ramps(counts) + GOLDEN * (circle + 1)) / counts[circle]
+    c, s, z, r = np.cos(azimuths), np.sin(azimuths), heights[circle], np.sqrt(1 - heights[circle] ** 2)
+    frames = np.array([[-s, -z * c, r * c], [c, -z * s, r * s], [0 * r, r, z]])
+    return frames.transpose(2, 0, 1), (weights / counts)[circle]
 
 
 def _cut_triangles(
@@ -134,7 +142,7 @@ def _cut_triangles(
     On average over all frames, lines carry the exchange area (2 / pi) d(width) d(angle) d(offset).
     """
     # Not a matrix product, whose round-off could differ between two copies of one vertex.
-    turned = sum(corners[:, :, k, None] * frame[k] for k in range(3))
+    turned = corners[..., :1] * frame[0] + corners[..., 1:2] * frame[1] + corners[..., 2:] * frame[2]
     passed = np.searchsorted(offsets, turned[:, :, 2])
     first = passed.min(axis=1)
     counts = passed.max(axis=1) - first
