@@ -22,33 +22,40 @@ Task = Callable[[], Sections]
 def plan_sections(surface: Surface, patches: Array, axisymmetric: bool) -> list[Task]:
     """Tasks of similar cost that any rank can do. Their exchange areas, in the surface's units, add up to the whole."""
     pieces, faces = surface.flat_pieces()
-    owners, count = patches[faces], int(patches.max()) + 1
     if surface.dim == 2 and not axisymmetric:
-        tasks, directions = 8, int(np.clip(count // 4, 32, 128))
-        return [partial(_outline, pieces, owners, (i + 0.5) / tasks, directions, 1 / tasks) for i in range(tasks)]
+        return _plan_outline(pieces, patches[faces])
+    plan = _plan_rings if axisymmetric else _plan_triangles
+    return plan(pieces, patches[faces], *_patch_balls(surface, patches))
 
-    centres, radii, shares = _patch_balls(surface, patches)
-    if axisymmetric:
-        # Every plane between a ring and the axis cuts the ring, and those that graze it cut the most.
-        low, high = np.maximum(centres[:, 0] - radii, 0), centres[:, 0] + radii
-        tasks, planes = 8, 256
-        spans = np.append(low, 0 * low), np.tile(high, 2), np.append(shares, 2 * shares)
-        offsets, widths = _spread(*spans, (np.arange(planes) + 0.5) / planes)
-        phases = np.arange(planes) * GOLDEN % 1
-        return [
-            partial(_cut_rings, pieces, owners, offsets[i::tasks], widths[i::tasks], phases[i::tasks], 16)
-            for i in range(tasks)
-        ]
 
-    frames, weights = _frames(int(np.clip(count // 8, 64, 192)))
-    planes = np.arange(32)
+def _plan_outline(ends: Array, patches: Array) -> list[Task]:
+    tasks, directions = 8, int(np.clip(patches.max() // 4, 32, 128))
+    return [partial(_outline, ends, patches, (i + 0.5) / tasks, directions, 1 / tasks) for i in range(tasks)]
+
+
+def _plan_rings(ends: Array, patches: Array, centres: Array, radii: Array, shares: Array) -> list[Task]:
+    tasks, planes, directions = 8, 256, 16
+    # Every plane between a ring and the axis cuts the ring, and those that graze it cut the most.
+    low, high = np.maximum(centres[:, 0] - radii, 0), np.minimum(centres[:, 0] + radii, ends[..., 0].max())
+    spans = np.append(low, 0 * low), np.tile(high, 2), np.append(shares, 2 * shares)
+    bounds = _spread(*spans, np.linspace(0, 1, planes + 1))[0]
+    offsets, widths, phases = (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds), np.arange(planes) * GOLDEN % 1
+    return [
+        partial(_cut_rings, ends, patches, offsets[i::tasks], widths[i::tasks], phases[i::tasks], directions)
+        for i in range(tasks)
+    ]
+
+
+def _plan_triangles(corners: Array, patches: Array, centres: Array, radii: Array, shares: Array) -> list[Task]:
+    frames, weights = _frames(int(np.clip(len(centres) // 8, 64, 192)))
+    planes, directions = np.arange(32), 6
 
     def cut(task: int) -> Sections:
         heights = centres @ frames[task, :, 2]
         quantiles = (planes + 2**0.5 * task % 1) / len(planes)
         offsets, widths = _spread(heights - radii, heights + radii, shares, quantiles)
         phases = (3**0.5 * task + GOLDEN * planes) % 1
-        return _cut_triangles(pieces, owners, frames[task], offsets, weights[task] * widths, phases, 6)
+        return _cut_triangles(corners, patches, frames[task], offsets, weights[task] * widths, phases, directions)
 
     return [partial(cut, task) for task in range(len(frames))]
 
