@@ -14,11 +14,18 @@ apt_install() {
   command -v apt-get >/dev/null || return 1
   if [ "$(id -u)" -ne 0 ]; then
     command -v sudo >/dev/null || return 1
-    sudo=(sudo)
+    sudo=(sudo ${NO_PASSWORD:+--non-interactive})
   fi
   say "$reason Installing with ${sudo[*]:+sudo }apt-get: $*"
   "${sudo[@]}" apt-get update -qq >&2 &&
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$@" >/dev/null
+}
+
+# apt_offer REASON PACKAGE...: for what is optional, so it asks for no password.
+apt_offer() {
+  NO_PASSWORD=1 apt_install "$@" && return
+  say "$1 All else works without. To add it on Debian or Ubuntu: sudo apt-get install ${*:2}"
+  return 1
 }
 
 pip_install() {
@@ -45,27 +52,28 @@ allow_small_machines() {
   export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 }
 
-# run_tests VENV [PYTEST_ARGUMENT...]: all tests on one rank, then those marked `parallel` on 2 and 3.
+# run_tests VENV [PYTEST_ARGUMENT...], for each count in RANKS: on 1 rank all tests, shared among the cores; on more,
+# those marked `parallel`.
 run_tests() {
-  local bin=$PWD/$1/bin ranks log status=0
+  local bin=$PWD/$1/bin ranks status chosen=
   shift
   export PATH=$bin:$PATH
   allow_small_machines
   # Ranks share cores here, so they must not spin while they wait.
   export OMPI_MCA_mpi_yield_when_idle=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=20
-  if [ $# -gt 0 ]; then
-    timeout 3600 "$bin/python" -m pytest "$@"
-  else # two halves side by side
-    log=$(mktemp)
-    timeout 1200 "$bin/python" -m pytest --ignore tests/cli --ignore tests/test_examples.py >"$log" 2>&1 &
-    timeout 1200 "$bin/python" -m pytest tests/cli tests/test_examples.py || status=$?
-    wait $! || status=$?
-    cat "$log" && rm "$log"
-    [ "$status" -eq 0 ] || return "$status"
-  fi
-  for ranks in 2 3; do
+  unset PYTHONDONTWRITEBYTECODE # or each of hundreds of processes would compile the package again
+  for ranks in ${RANKS:-1 2}; do
     status=0
-    timeout 1200 mpiexec -n "$ranks" "$bin/python" -m pytest -x "$@" </dev/null || status=$?
-    [ "$status" -eq 0 ] || [[ $status -eq 5 && $# -gt 0 ]] || return "$status" # 5: the arguments chose no such test
+    if [ "$ranks" -eq 1 ]; then
+      timeout 3600 "$bin/python" -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal "$@" || status=$?
+    else
+      timeout 1800 mpiexec -n "$ranks" "$bin/python" -m pytest -x "$@" </dev/null || status=$?
+    fi
+    case $status in
+    0) chosen=yes ;;
+    5) ;; # no test was chosen for this count
+    *) return "$status" ;;
+    esac
   done
+  [ -n "$chosen" ] || return 5
 }

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+_PROMPT_END = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}  # or mpiexec idles for 2 s after any exit code but 0
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Command:
         done = subprocess.run(
             ["timeout", str(seconds), *self.line(words, ranks)],
             cwd=self.folder,
-            env=self.environment | environment,
+            env=self.environment | _PROMPT_END | environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

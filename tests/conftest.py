@@ -2,18 +2,23 @@
 
 import os
 import sys
+from importlib import import_module
 
 import pytest
 
+# All tests stay on this machine, so Open MPI need not start a daemon or probe networks in each process.
+for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self,vader")):
+    os.environ.setdefault(f"OMPI_MCA_{name}", value)
 LAUNCH_ENVIRONMENT = dict(os.environ)  # as it was before MPI started
-
-from mpi4py import MPI  # noqa: E402
-
-WORLD = MPI.COMM_WORLD
+WORLD = None
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
+    global WORLD
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        return  # pytest-xdist's controller: workers cannot start MPI if their parent has
+    WORLD = import_module("mpi4py.MPI").COMM_WORLD
     if WORLD.rank > 0:
         reporter = config.pluginmanager.get_plugin("terminalreporter")
         reporter._tw._file = open(os.devnull, "w")  # noqa: SIM115
@@ -25,7 +30,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_logreport(report):
-    if report.failed and WORLD.size > 1:
+    if report.failed and WORLD is not None and WORLD.size > 1:
         os.write(sys.__stderr__.fileno(), f"\nRank {WORLD.rank}: {report.nodeid}\n{report.longreprtext}\n".encode())
         WORLD.Abort(1)
 

@@ -67,6 +67,8 @@ def test_shell_blocks_run(command, page):
     for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
         # The tests and the paper's study have tests of their own, and the batch job shrinks to fit this machine.
         block = re.sub(r"(?m)^(ci/test|benchmarks/run).*", "", block)
-        block = block.replace("srun", "mpiexec -n 2").replace("-bouss_mesh_n 16 -bouss_refine 2", "-bouss_mesh_n 4")
+        block = block.replace("srun --mpi=pmix", "mpiexec -n 2").replace(
+            "-bouss_mesh_n 16 -bouss_refine 2", "-bouss_mesh_n 4"
+        )
         run = command.execute(["bash", "-e", "-c", block], seconds=600)
         assert run.code == 0, run.out + run.err

@@ -1,6 +1,7 @@
 """The package as others install and import it."""
 
 import json
+import os
 import shutil
 import sys
 from importlib.util import find_spec
@@ -36,39 +37,55 @@ def test_every_public_name_loads():
     assert all(getattr(snes_bouss, name).__name__ == name for name in snes_bouss.__all__)
 
 
-@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
-def test_installed_package_runs_outside_the_checkout(command, route):
-    """A user's environment has this petsc4py and numpy, and no copy of the package."""
+def make_environment(run, folder):
+    """A user's venv, with this petsc4py and numpy and no copy of the package. Returns its site-packages."""
+    on_debian = "petscdir" in os.path.realpath(petsc4py.__file__)
+    run(
+        *(
+            ["/usr/bin/python3", "-m", "venv", "--system-site-packages"]
+            if on_debian
+            else [sys.executable, "-m", "venv"]
+        ),
+        folder,
+    )
+    site = next(folder.glob("lib/*/site-packages"))
+    if not on_debian:  # there, the package must find petsc4py itself
+        (site / "host.pth").write_text("\n".join(path for path in sys.path if "-packages" in path))
+        for loader in Path(np.__file__).parents[1].glob("load-*.pth"):
+            (site / loader.name).write_text(loader.read_text().replace("sys.prefix", repr(sys.prefix)))
+            (folder / "lib/libmpi.so.12").symlink_to(Path(sys.prefix) / "lib/libmpi.so.12")
+    return site
 
+
+@pytest.mark.slow
+@pytest.mark.promise
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_pip_installs_a_package_that_runs_outside_the_checkout(command, route):
     def run(*words):
-        outcome = command.execute(words, seconds=600)
+        outcome = command.execute(words, seconds=900, PYTHONPATH="")
         assert outcome.code == 0, outcome.out + outcome.err
         return outcome.out
 
-    run(sys.executable, "-m", "venv", "user")
-    python, site = "user/bin/python", next((command.folder / "user").glob("lib/*/site-packages"))
-    (site / "host.pth").write_text("\n".join(path for path in sys.path if "-packages" in path))
-    for loader in Path(np.__file__).parents[1].glob("load-*.pth"):
-        (site / loader.name).write_text(loader.read_text().replace("sys.prefix", repr(sys.prefix)))
-        (command.folder / "user/lib/libmpi.so.12").symlink_to(Path(sys.prefix) / "lib/libmpi.so.12")
+    if route == "git" and not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("This is no git clone.")
+    python, site = "user/bin/python", make_environment(run, command.folder / "user")
     target = f"git+{ROOT.as_uri()}"
     if route == "wheel":
-        shutil.copytree(
-            ROOT,
-            command.folder / "source",
-            ignore=shutil.ignore_patterns(".*", "docs", "benchmarks", "build", "*.egg-info"),
-        )
+        unneeded = shutil.ignore_patterns(".*", "docs", "benchmarks", "build", "*.egg-info")
+        shutil.copytree(ROOT, command.folder / "source", ignore=unneeded)
         run(python, "-m", "pip", "wheel", "--no-deps", "-w", "dist", "./source")
         target = next((command.folder / "dist").glob("*.whl"))
         shutil.rmtree(command.folder / "source")
-    run(python, "-m", "pip", "install", "--no-deps", "--ignore-installed", target)
-    run(python, "-m", "pip", "install", "snes_bouss")  # now its dependencies, which must change nothing
-    run("user/bin/snes-bouss", "-bouss_solver", "auto,direct", "-bouss_summary", "a.json")
-    assert json.loads((command.folder / "a.json").read_text())["nusselt"] == pytest.approx(8.8252, rel=5e-4)
-    where = run(
-        python,
-        "-c",
-        "import snes_bouss, numpy, petsc4py; print(snes_bouss.__file__, numpy.__file__, petsc4py.__file__)",
-    )
-    assert where.split() == [str(site / "snes_bouss/__init__.py"), np.__file__, petsc4py.__file__]
-    assert (site / "snes_bouss/py.typed").exists()
+    if (site / "host.pth").exists():  # it shows pip the checkout's own installation
+        run(python, "-m", "pip", "install", "--no-deps", "--ignore-installed", target)
+    run(python, "-m", "pip", "install", "--no-compile", target)
+
+    run("user/bin/snes-bouss", "-bouss_ra", "1e4", "-bouss_summary", "a.json", "-bouss_plot", "a.png")
+    assert json.loads((command.folder / "a.json").read_text())["nusselt"] == pytest.approx(2.2448, rel=5e-4)
+    assert (command.folder / "a.png").stat().st_size > 10_000
+    modules = "import snes_bouss, numpy, petsc4py; print(snes_bouss.__file__, numpy.__file__, petsc4py.__file__)"
+    result, *places = run(python, "-c", f"{IMPORTS[2]}; {SOLVE}; {modules}").split()
+    assert result == "1.0" and (site / "snes_bouss/py.typed").exists()
+    expected = [site / "snes_bouss/__init__.py", np.__file__, petsc4py.__file__]
+    assert list(map(os.path.realpath, places)) == list(map(os.path.realpath, expected))
+    shutil.rmtree(command.folder / "user")  # half a gigabyte

@@ -4,31 +4,25 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from time import perf_counter
 from typing import Any
 
-from snes_bouss.cli import table
+from snes_bouss.cli import launch, table
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.option_text import Pair, expand_files, pair_words, split_words
-
-_LAUNCHERS = (("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK"))
+from snes_bouss.support.installation import load_petsc
+from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_words
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     started = perf_counter()
-    _set_environment()
     try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        return refuse(f"Cannot load mpi4py ({error}). Run ci/setup, or install mpi4py and an MPI.", 0)
-    comm = MPI.COMM_WORLD
-    for size, rank in _LAUNCHERS:
-        if comm.size == 1 and os.environ.get(size, "1") != "1":
-            library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0")
-            message = f"This mpiexec is from another MPI, so each rank would run alone. Use the mpiexec of {library}."
-            return refuse(message, int(os.environ.get(rank, "0")))
+        mpi = launch.start_mpi()
+    except InputError as error:
+        return refuse(str(error), 0)
+    if mismatch := launch.launcher_mismatch(mpi):
+        return refuse(*mismatch)
+    comm = mpi.COMM_WORLD
     for_errors = comm.Dup()
     try:
         return _run(comm, sys.argv[1:] if arguments is None else arguments, started)
@@ -56,30 +50,20 @@ def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
     return CONVERGED if converged else NOT_CONVERGED
 
 
-def _set_environment() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the ranks are the parallelism
-        os.environ.setdefault(name, "1")
-    if not any(name.startswith(("OMPI_COMM_", "PMI_", "PMIX_")) for name in os.environ):
-        # Alone, Open MPI need not start a daemon or probe networks, which takes longer than a small solve.
-        for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
-            os.environ.setdefault(f"OMPI_MCA_{name}", value)
-
-
 def _read_options(arguments: Sequence[str]) -> list[Pair]:
+    """In PETSc's order, in which the later wins. PETSc itself reads the petscrc files, which come before these."""
     pairs = pair_words(split_words(os.environ.get("PETSC_OPTIONS", "")), "PETSC_OPTIONS")
-    return list(expand_files(pairs + pair_words(arguments, "the command line"), warn))
+    if yaml := os.environ.get("PETSC_OPTIONS_YAML"):
+        pairs.append(("options_string_yaml", yaml))
+    return list(Expansion(warn).of(pairs + pair_words(arguments, "the command line")))
 
 
 def _start_petsc(pairs: list[Pair]) -> None:
     words = [word for name, value in pairs for word in ("-help" if name == "h" else f"-{name}", value) if word]
-    os.environ.pop("PETSC_OPTIONS", None)  # read already
+    for name in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"):  # read already
+        os.environ.pop(name, None)
     try:
-        import petsc4py
-
-        petsc4py.init(["snes-bouss", *words])
-        import_module("petsc4py.PETSc")
-    except ImportError as error:
-        raise InputError(f"Cannot load petsc4py ({error}). Run ci/setup, or install petsc4py 3.18 or newer.") from None
+        load_petsc(["snes-bouss", *words])
     except RuntimeError:
         raise InputError("PETSc could not start with these options; its message is above.") from None
     from snes_bouss.support import compat

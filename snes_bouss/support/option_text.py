@@ -1,5 +1,6 @@
 """Options as people type them, in files and on the command line. Does not need PETSc."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -17,6 +18,8 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBERS = re.compile(f"{_NUMBER}(?:,{_NUMBER})*", re.IGNORECASE | re.ASCII)
 _WORD = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|\u201c([^\u201d]*)\u201d|\u2018([^\u2019]*)\u2019|([^\s#]+)""")
 _KEYWORD_VALUED = re.compile(r"(?<!python)_type$|_side$|_precondition$|^bouss_(solver|element|fluid|condense)$")
+_ALIAS_LINE = re.compile(r"^[^\S\n]*alias\b(.*)", re.IGNORECASE | re.MULTILINE)
+_YAML_ENDINGS = (".yaml", ".yml", ".json", ":yaml")
 _MAX_NESTING = 10
 _MAX_NAME = 255  # PETSc's buffers hold no more
 
@@ -60,20 +63,68 @@ def parse_options(text: str, origin: str) -> dict[str, str]:
     return dict(pair_words(split_words(text), origin))
 
 
-def expand_files(pairs: Iterable[Pair], warn: Callable[[str], None], depth: int = 0) -> Iterator[Pair]:
-    """Put each -options_file's options in its place. YAML files are left to PETSc."""
-    for name, value in pairs:
-        if name != "options_file" or value.endswith((".yaml", ".yml")):
-            yield name, value
-            continue
-        if not value:
-            raise InputError("-options_file needs a value: the file's path.")
+class Expansion:
+    """Resolves what PETSc's reader would: included files, `alias` lines, -prefix_push and -prefix_pop.
+
+    YAML is decoded here and parsed by PETSc, so it comes out as the value of -options_string_yaml.
+    """
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._aliases: dict[str, str] = {}
+        self._prefixes: list[str] = []
+
+    def of(self, pairs: Iterable[Pair], depth: int = 0) -> Iterator[Pair]:
+        for name, value in pairs:
+            if not value and name in ("options_file", "options_file_yaml", "options_string_yaml", "prefix_push"):
+                raise InputError(f"-{name} needs a value.")
+            if name in ("options_file", "options_file_yaml"):
+                yield from self._of_file(value, name == "options_file_yaml", depth)
+            elif name == "options_string_yaml":
+                yield from self._of_yaml(value)
+            elif name == "prefix_push":
+                self._prefixes.append(value.lower())
+            elif name == "prefix_pop":
+                if value or not self._prefixes:
+                    raise InputError("-prefix_pop takes no value, and needs a -prefix_push before it.")
+                self._prefixes.pop()
+            else:
+                full = "".join(self._prefixes) + name
+                full = self._aliases.get(full, full)
+                yield full, _tidy(full, value)
+
+    def _of_file(self, name: str, is_yaml: bool, depth: int) -> Iterator[Pair]:
         if depth == _MAX_NESTING:
-            raise InputError(f"The options file {value} includes itself. Remove that -options_file.")
+            raise InputError(f"The options file {name} includes itself. Remove that -options_file.")
         try:
-            text = decode(Path(value).read_bytes())
+            text = decode(_path(name.removesuffix(":yaml")).read_bytes())
         except OSError as error:
-            raise InputError(f"Cannot read the options file {value}: {error.strerror}. Check the path.") from None
+            raise InputError(f"Cannot read the options file {name}: {error.strerror}. Check the path.") from None
         if not text.strip():
-            warn(f"The options file {value} is empty.")
-        yield from expand_files(pair_words(split_words(text), value), warn, depth + 1)
+            self._warn(f"The options file {name} is empty.")
+        elif is_yaml or name.lower().endswith(_YAML_ENDINGS) or text.startswith(("%YAML ", "---")):
+            if "\0" in text:
+                raise InputError(f"{name} is not text. Save it as plain text.")
+            yield from self._of_yaml(text)
+        else:
+            for line in _ALIAS_LINE.findall(text):  # as in PETSc, they hold for the whole file and all that follows
+                names = pair_words(split_words(line), name)
+                if [value for _, value in names] != ["", ""]:
+                    raise InputError(f"'alias{line}' in {name} needs two names, as in: alias -short -bouss_ra")
+                self._aliases[names[0][0]] = names[1][0]
+            yield from self.of(pair_words(split_words(_ALIAS_LINE.sub("", text)), name), depth + 1)
+
+    def _of_yaml(self, text: str) -> Iterator[Pair]:
+        option = ("options_string_yaml", "\n" + text)  # PETSc takes a value that starts with a dash for a missing one
+        yield from (
+            [("prefix_push", "".join(self._prefixes)), option, ("prefix_pop", "")] if self._prefixes else [option]
+        )
+
+
+def _path(name: str) -> Path:
+    """With `~` and PETSc's ${NAME} replaced, unless a file has just this name."""
+    if os.path.exists(name):
+        return Path(name)
+    known = {"HOMEDIRECTORY": "~", "WORKINGDIRECTORY": ".", "HOSTNAME": os.uname().nodename, "USERNAME": "${USER}"}
+    name = re.sub(r"\$\{(\w+)\}", lambda match: known.get(match[1], match[0]), name)
+    return Path(os.path.expanduser(os.path.expandvars(name)))

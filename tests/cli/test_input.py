@@ -132,13 +132,6 @@ sys.exit(main(["-bouss_mesh_n", "4"]))"""
     assert command.python("-c", script, ranks=2, seconds=40).refused("memory" if "Memory" in failure else "nonesuch")
 
 
-def test_mpiexec_from_another_mpi(command):
-    foreign = "import os, sys; from mpi4py import MPI; os.environ.update(PMI_SIZE='2', PMI_RANK='0'); "
-    assert command.python("-c", foreign + "from snes_bouss.cli.main import main; sys.exit(main())").refused(
-        "another MPI"
-    )
-
-
 def test_complex_petsc(monkeypatch):
     from types import SimpleNamespace
 

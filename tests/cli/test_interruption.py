@@ -9,6 +9,7 @@ import time
 
 import meshio
 import numpy as np
+import psutil
 import pytest
 
 SLOW = "-bouss_mesh_n 8 -bouss_ra 1e4 -bouss_solver picard -snes_linesearch_damping 0.01 -snes_max_it 100000"
@@ -40,7 +41,7 @@ def wait_for(process, text):
 def test_a_signal_leaves_a_checkpoint(command, number, ranks):
     with start(command, f"{SLOW} -bouss_checkpoint a -bouss_checkpoint_interval 1000", ranks) as process:
         wait_for(process, "step  20")
-        os.kill(int(subprocess.check_output(["pgrep", "-P", str(process.pid)])), number)
+        psutil.Process(process.pid).children()[0].send_signal(number)
         assert process.communicate()[0].count("step") < 2000
         assert process.returncode == 1 or ranks > 1  # mpiexec has its own codes
     again, fresh = (command(f"-bouss_mesh_n 8 -bouss_ra 1e4 {restart}").summary for restart in ("-bouss_restart a", ""))
