@@ -3,9 +3,11 @@
 import struct
 
 import numpy as np
+import pytest
 
 from snes_bouss import Mesh
 from snes_bouss.mesh import shapes
+from snes_bouss.mesh.survey import survey
 
 
 def grid(n, dim=2):
@@ -27,6 +29,39 @@ def square(n, dim=2, rotation=None, shuffle=None):
         points, cells = points[np.argsort(number)], shuffle.permuted(number[cells], axis=1)[order]
         regions = {name: mask[order] for name, mask in regions.items()}
     return Mesh.from_arrays(points, cells, {group.name: number[group.members] for group in box.boundaries}, regions)
+
+
+def sizes(comm, source, **keywords):
+    return survey((source if isinstance(source, Mesh) else Mesh(source, **keywords)).distribute(comm))
+
+
+def gmsh_file(folder, script, name="mesh.msh", comm=None):
+    """The file that Gmsh writes for a script. With `comm`, rank 0 writes it for all."""
+    gmsh = pytest.importorskip("gmsh")
+    if comm is None or comm.rank == 0:
+        (folder / "mesh.geo").write_text(script + "\n")
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            gmsh.option.setNumber("General.Terminal", 0)
+            gmsh.open(str(folder / "mesh.geo"))
+            gmsh.model.mesh.generate(3)
+            gmsh.write(str(folder / name))
+        finally:
+            gmsh.finalize()
+    if comm is not None:
+        comm.barrier()
+    return folder / name
+
+
+def msh_text(points, elements):
+    """Gmsh's format 2.2, for elements (type, group, nodes counted from 0)."""
+    nodes = [f"{k} " + " ".join(map(str, [*point, 0][:3])) for k, point in enumerate(points, 1)]
+    rows = [
+        f"{k} {kind} 2 {group} 1 " + " ".join(str(node + 1) for node in row)
+        for k, (kind, group, row) in enumerate(elements, 1)
+    ]
+    sections = {"MeshFormat": ["2.2 0 8"], "Nodes": [str(len(nodes)), *nodes], "Elements": [str(len(rows)), *rows]}
+    return "".join("\n".join([f"${name}", *lines, f"$End{name}\n"]) for name, lines in sections.items())
 
 
 class Sample:

@@ -26,6 +26,7 @@ class GroupTable:
     names: tuple[str, ...]
     numbers: tuple[int | None, ...]
     holds: Array
+    missing: str = ""  # why groups that the user may ask for are not here
 
     def find(self, name: str | int) -> list[int]:
         """The groups with this name, of which there may be several, or else the one with this number."""
@@ -40,17 +41,18 @@ class GroupTable:
             if matches:
                 return matches
         nearest = suggestion(plain_name(str(name)), map(plain_name, self.names))
-        raise InputError(f"The mesh has no {self.kind} '{name}'.{nearest} Use one of its own: {self.listing()}.")
+        choice = f" Use one of its own: {self.listing()}." if self.names or not self.missing else ""
+        raise InputError(f"The mesh has no {self.kind} '{name}'.{nearest}{choice} {self.missing}".strip())
 
     def listing(self) -> str:
         pairs = zip(self.names, self.numbers, strict=True)
         labels = [name if number is None or name == str(number) else f"{name} ({number})" for name, number in pairs]
-        return ", ".join(labels) or "it names none, so add physical groups in the mesher"
+        return ", ".join(labels) or ("none" if self.missing else "it names none, so add physical groups in the mesher")
 
 
 def tag_cells(mesh: Triangulation) -> tuple[Array, GroupTable]:
     tags, holds = _tag(len(mesh.cells), [region.members for region in mesh.regions])
-    return tags, _table("region", mesh.regions, holds)
+    return tags, _table("region", mesh.regions, holds, mesh.missing_groups)
 
 
 def tag_facets(mesh: Triangulation) -> tuple[Array, GroupTable, Array]:
@@ -66,7 +68,8 @@ def tag_facets(mesh: Triangulation) -> tuple[Array, GroupTable, Array]:
         if not sides[members].all():
             raise InputError(f"Boundary '{group.name}' has faces that belong to no cell. Mesh the domain again.")
     tags, holds = _tag(len(sides), [np.flatnonzero(sides == 1), *group_ids])
-    return tags[cell_ids].reshape(len(mesh.cells), -1), _table("boundary", mesh.boundaries, holds[:, 1:]), holds[:, 0]
+    table = _table("boundary", mesh.boundaries, holds[:, 1:], mesh.missing_groups)
+    return tags[cell_ids].reshape(len(mesh.cells), -1), table, holds[:, 0]
 
 
 def _tag(size: int, sets: list[Array]) -> tuple[Array, Array]:
@@ -80,5 +83,5 @@ def _tag(size: int, sets: list[Array]) -> tuple[Array, Array]:
     return tags, holds
 
 
-def _table(kind: str, groups: tuple[Group, ...], holds: Array) -> GroupTable:
-    return GroupTable(kind, tuple(g.name for g in groups), tuple(g.number for g in groups), holds)
+def _table(kind: str, groups: tuple[Group, ...], holds: Array, missing: str) -> GroupTable:
+    return GroupTable(kind, tuple(g.name for g in groups), tuple(g.number for g in groups), holds, missing)

@@ -27,6 +27,8 @@ class Triangulation:
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
     warnings: tuple[str, ...] = ()  # what may make an answer on it wrong, each with its remedy
     midpoints: Array | None = None  # (m, edges, d), by simplex.edges, of quadratic cells; None if all are straight
+    missing_groups: str = ""  # why groups that the user may ask for are not here
+    section: "Triangulation | None" = None  # the 2D mesh of which this is an extrusion one cell thick
 
     @property
     def dim(self) -> int:

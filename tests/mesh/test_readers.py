@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from snes_bouss import InputError, Mesh, Problem, Wall, solve
 from snes_bouss.mesh.survey import survey
 from tests.command import ROOT
-from tests.meshes import VOL, Sample, grid
+from tests.meshes import VOL, Sample, grid, sizes
 
 FORMATS = [(2.2, False), (2.2, True), (4.1, False), (4.1, True)]
 SHARED = ROOT.parent / "shared/meshes"
@@ -22,8 +22,8 @@ PUBLIC = {
     "cylinder_channel_22.msh": (746, 280.866, "1 2 3 4 5", "1 4"),
     "cube_41_binary.msh": (364, 1, "boundary", ""),
     "cylinder_41_binary_meshio.msh": (293, 48.4505, "", ""),
-    "disk_order2_41.msh": (119, 0.775666, "", ""),
-    "sphere_order2_41.msh": (722, 0.505397, "", ""),
+    "disk_order2_41.msh": (119, 0.785389, "", ""),
+    "sphere_order2_41.msh": (722, 0.523519, "", ""),
     "nested_cubes_22.msh": (520, 1, "1 2 3 4 5 6 7 8 9 10 11 12", "1 2"),
     "two_regions_22.msh": (232, 16, "Square Circle", ""),
     "no_groups_22.msh": (1321, 4.375, "", ""),
@@ -34,10 +34,6 @@ PUBLIC = {
     "netgen_3d_cube.vol.gz": (724, 1, "back left front right bottom top", "left right"),
     "paper_cavity.msh": (4240, 1, "left right bottom top", "left right"),
 }
-
-
-def sizes(comm, source, **keywords):
-    return survey((source if isinstance(source, Mesh) else Mesh(source, **keywords)).distribute(comm))
 
 
 def saved(folder, data, name="mesh.msh"):
@@ -101,23 +97,19 @@ def test_text_meshes_as_editors_save_them(comm, tmp_path, name, data, resave):
 
 def with_cells(kind, rows):
     sample = Sample()
-    sample.entities = [(3 if kind == 5 else 2, kind, sample.tags[np.array(rows)], [1])]
+    sample.entities = [(2, kind, sample.tags[np.array(rows)], [1])]
     return sample.gmsh(4.1)
 
 
-def test_quadrilaterals_and_second_order_cells_are_noted(comm, tmp_path):
-    for kind, rows, area, note in (
-        (3, [[0, 6, 4, 2]], 0.5, "quadrilateral"),
-        (9, [[0, 6, 8, 3, 7, 4]], 0.5, "second-order"),
-    ):
-        mesh = Mesh(saved(tmp_path, with_cells(kind, rows))).distribute(comm)
-        assert note in mesh.notes[0] and survey(mesh).measure == pytest.approx(area)
+def test_a_dented_quadrilateral_is_cut_along_the_diagonal_inside_it(comm, tmp_path):
+    mesh = Mesh(saved(tmp_path, with_cells(3, [[0, 6, 4, 2]]))).distribute(comm)
+    assert "quadrilateral" in mesh.notes[0] and survey(mesh).measure == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
     "name, data, message",
     [
-        ("a.msh", with_cells(5, [range(8)]), "unsupported cell type .hexahedra"),
+        ("a.msh", with_cells(34, [range(8)]), "unsupported cell type .Gmsh type 34"),
         ("a.msh", with_cells(2, [[0, 1, 3], [0, 1, 2]]), "degenerate"),
         ("a.msh", Sample().gmsh(2.2)[:-40], "cut off"),
         ("a.msh", Sample().gmsh(2.2).replace(b"$Nodes\n10", b"$Nodes\n99999999999"), "claims more.*limit"),
@@ -175,7 +167,7 @@ def test_netgen_geometry_mesh_and_file_agree(comm, shared_path):
 def test_refining_the_annulus_keeps_it_round(comm):
     pytest.importorskip("netgen")
     errors = [np.pi * (1.625**2 - 0.625**2) - sizes(comm, "annulus", n=2, refine=k).measure for k in (1, 2)]
-    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
+    assert errors[0] / errors[1] == pytest.approx(16, rel=0.05)
 
 
 @pytest.mark.parallel

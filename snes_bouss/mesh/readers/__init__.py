@@ -1,1 +1,1 @@
-"""Meshes from files and from other libraries. Each reader gives Blocks, which `assemble` checks and joins."""
+"""Meshes from files and from other libraries. Each reader gives a Listing, which `assemble` checks and joins."""

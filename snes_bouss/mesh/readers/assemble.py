@@ -2,77 +2,147 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from snes_bouss.mesh import simplex
+from snes_bouss.mesh.readers import checks, curves, cutting, extrusion
+from snes_bouss.mesh.readers.listing import Block, Label, Listing, place
 from snes_bouss.mesh.triangulation import Group, Triangulation
 from snes_bouss.support.arrays import Array, row_ids
 from snes_bouss.support.errors import InputError
 
-Label = int | str  # a group's number, or its name where it has no number
-_FLAT, _DEGENERATE = 1e-9, 1e-12
+_FLAT = 1e-9
+_SOLIDS = {8: "hexahedra", 6: "prisms", 5: "pyramids"}
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Entities of one shape that belong to the same groups. `corners` (n, k) holds node tags."""
-
-    dim: int
-    corners: Array
-    labels: tuple[Label, ...] = ()
-    curved: bool = False  # it had more nodes than its corners
-
-
-def by_number(dim: int, corners: Array, numbers: Array, curved: bool = False) -> list[Block]:
-    """One block for each group number; 0 is no group."""
-    return [Block(dim, corners[numbers == n], (int(n),) * bool(n), curved) for n in np.unique(numbers)]
+def assemble(listing: Listing) -> Triangulation:
+    mesh = triangulate(listing)
+    if mesh.midpoints is not None:
+        corners = mesh.points[mesh.cells]
+        inverted = curves.inside_out(corners, mesh.midpoints - curves.straight_midpoints(corners))
+        if len(inverted):
+            raise InputError(
+                f"a curved cell turns inside out at {place(corners[inverted[0]].mean(axis=0))} ({len(inverted)} in "
+                "all). Use smaller cells where the wall bends, or in Gmsh set Mesh.HighOrderOptimize = 2."
+            )
+    return mesh
 
 
-def assemble(
-    tags: Array, points: Array, blocks: Sequence[Block], names: Mapping[tuple[int, int], str]
-) -> Triangulation:
-    """`tags` (n,) name the `points` (n, 2 or 3), and `names` go by (dimension, number)."""
-    blocks = [block for block in blocks if len(block.corners)]
-    dim = max((block.dim for block in blocks), default=0)
+def triangulate(listing: Listing) -> Triangulation:
+    """All of `assemble` but its check of the curved cells."""
+    dim = max((block.dim for block in listing.blocks if len(block.corners)), default=0)
     if dim < 2:
         raise InputError(
             "it has no triangles or tetrahedra. Mesh the domain; in Gmsh, also put it in a physical group."
         )
-    order = np.argsort(tags, kind="stable")
-    if not len(tags) or (np.diff(tags[order]) == 0).any():
-        raise InputError("its nodes are missing, or two have the same number. Export it again.")
+    nodes, blocks = _by_row(listing, dim)
+    solids = [block for block in blocks if block.dim == dim and len(block.corners)]
+    faces = [block for block in blocks if block.dim < dim and len(block.corners)]
+    used = np.zeros(len(nodes), bool)
+    for block in solids:
+        used[block.corners] = True
+    nodes = nodes[:, _axes(nodes[used], dim)]
 
-    def rows(block: Block) -> Array:
-        found = order[np.searchsorted(tags, block.corners, sorter=order).clip(max=len(tags) - 1)]
-        if (tags[found] != block.corners).any():
-            raise InputError(f"a cell names node {block.corners[tags[found] != block.corners][0]}, which is not there.")
-        return found
-
-    solids = [block for block in blocks if block.dim == dim]
-    used = np.unique(np.concatenate([rows(block).ravel() for block in solids]))
-    renumber = np.full(len(tags), len(used))  # a boundary face on an unused node then matches no cell
-    renumber[used] = np.arange(len(used))
-    points = _flatten(points[used], dim)
-    pieces = [_simplices(renumber[rows(block)], points) for block in solids]
-
+    if dim == 2:
+        pieces, facets = [cutting.cut_polygons(b.corners, nodes) for b in solids], [b.corners for b in faces]
+    else:
+        ranks = cutting.precedence(nodes)
+        pieces, centres = cutting.cut_solids([block.corners for block in solids], nodes, ranks)
+        facets = [cutting.cut_faces(block.corners, ranks).reshape(-1, 3) for block in faces]
+        nodes, used = np.vstack([nodes, centres]), np.append(used, np.ones(len(centres), bool))
     # Gmsh 2.2 lists a cell once for each group that holds it.
     listed = np.vstack(pieces)
     _, first, which = np.unique(row_ids(np.sort(listed, axis=1)), return_index=True, return_inverse=True)
     cells, number = listed[np.sort(first)], np.argsort(np.argsort(first))[which]
-    _check_volumes(points, cells)
     in_regions = np.split(number, np.cumsum([len(piece) for piece in pieces])[:-1])
-    faces = [block for block in blocks if block.dim == dim - 1 and block.labels]
-    if any(block.corners.shape[1] != dim for block in faces):
-        raise InputError("a boundary has quadrilateral faces, a cell type that is not supported in 3D. Use triangles.")
-    notes = []
-    if any(block.corners.shape[1] > dim + 1 for block in solids):
+    if not len(cells):
+        raise InputError("all its cells are degenerate, with no volume. Mesh it again.")
+    midpoints = _midpoints(nodes, used, cells, [block for block in blocks if block.dim == dim])
+
+    renumber = np.where(used, np.cumsum(used) - 1, used.sum())  # a face on an unused node then matches no cell
+    points, cells = nodes[used], renumber[cells]
+    outer = checks.check_cells(points, cells)
+    lost = _lost_groups(listing, dim, solids + faces)
+    mesh = Triangulation(
+        points,
+        cells,
+        _groups(faces, [renumber[part] for part in facets], listing.names),
+        _groups(solids, in_regions, listing.names),
+        (*_notes(solids, midpoints is not None), *listing.notes),
+        (*checks.contact_warnings(points, cells, outer), *listing.warnings, *lost),
+        midpoints,
+        missing_groups=" ".join(lost),
+    )
+    axis = extrusion.thin_axis(mesh, outer) if dim == 3 else None
+    return mesh if axis is None else _with_section(mesh, axis, replace(listing, points=nodes, blocks=blocks))
+
+
+def _by_row(listing: Listing, dim: int) -> tuple[Array, list[Block]]:
+    """The points, and the blocks of cells and of grouped faces with rows of the points in place of tags."""
+    tags, order = listing.tags, np.argsort(listing.tags, kind="stable")
+    if not len(tags) or (np.diff(tags[order]) == 0).any():
+        raise InputError("its nodes are missing, or two have the same number. Export it again.")
+    finite = (np.abs(listing.points) < 1e50).all(axis=1)
+
+    def rows(named: Array) -> Array:
+        found = order[np.searchsorted(tags, named, sorter=order).clip(max=len(tags) - 1)]
+        if (tags[found] != named).any():
+            raise InputError(f"a cell names node {named[tags[found] != named][0]}, which is not there.")
+        if not finite[found].all():
+            raise InputError("a node has a coordinate that is not a finite number. Export it again.")
+        return found
+
+    blocks = [
+        Block(b.dim, rows(b.corners), b.labels, rows(b.edges) if b.edges is not None and b.dim == dim else None)
+        for b in listing.blocks
+        if b.dim == dim or (b.dim == dim - 1 and b.labels)
+    ]
+    return np.where(finite[:, None], listing.points, 0.0), blocks
+
+
+def _axes(points: Array, dim: int) -> Array:
+    """The coordinates to keep: a flat mesh loses the constant one."""
+    if points.shape[1] < dim:
+        raise InputError("solid cells need points with three coordinates.")
+    if points.shape[1] == dim:
+        return np.arange(dim)
+    extent = np.ptp(points, axis=0)
+    level = np.flatnonzero(extent <= _FLAT * extent.max())
+    if not len(level):
+        raise InputError(
+            "it is a surface in 3D. Mesh the volume (in Gmsh, also put it in a physical group), or lay a 2D mesh in "
+            "a coordinate plane."
+        )
+    return np.delete(np.arange(3), level[-1])
+
+
+def _midpoints(nodes: Array, used: Array, cells: Array, solids: Sequence[Block]) -> Array | None:
+    bulges = curves.Bulges(nodes)
+    for size in {block.edges.shape[1] for block in solids if block.edges is not None}:
+        edges = np.vstack([b.edges for b in solids if b.edges is not None and b.edges.shape[1] == size])
+        edges = edges[used[edges[:, :2]].all(axis=1)]
+        bulges.add(edges[:, :2], curves.middle_weights(np.linspace(0, 1, size)[1:-1]) @ nodes[edges])
+    if not len(bulges):
+        return None
+    dim = nodes.shape[1]
+    for size in sorted({block.corners.shape[1] for block in solids} - {dim + 1}):
+        bulges.add_diagonals(dim, np.vstack([block.corners for block in solids if block.corners.shape[1] == size]))
+    return curves.straight_midpoints(nodes[cells]) + bulges[cells[:, simplex.edges(dim)]]
+
+
+def _notes(solids: Sequence[Block], curved: bool) -> list[str]:
+    notes, sizes = [], {block.corners.shape[1] for block in solids}
+    if solids[0].dim == 2 and 4 in sizes:
         notes.append("Each quadrilateral was cut into two triangles.")
-    if any(block.curved for block in solids):
-        notes.append("Only the corners of the second-order cells are used, so curved walls become straight pieces.")
-    boundaries = _groups(faces, [renumber[rows(block)] for block in faces], names)
-    return Triangulation(points, cells, boundaries, _groups(solids, in_regions, names), tuple(notes))
+    if kinds := [name for size, name in _SOLIDS.items() if size in sizes]:
+        notes.append(f"The {' and '.join(kinds)} were cut into tetrahedra.")
+    order = max((block.edges.shape[1] - 1 for block in solids if block.edges is not None), default=1)
+    if order > 2:
+        kept = "became second-order cells, through the midpoints of their edges" if curved else "are all straight"
+        notes.append(f"The cells of order {order} {kept}.")
+    return notes
 
 
 def _groups(
@@ -88,40 +158,29 @@ def _groups(
     return (*numbered, *named)
 
 
-def _flatten(points: Array, dim: int) -> Array:
-    if not (np.abs(points) < 1e50).all():
-        raise InputError("a node has a coordinate that is not a finite number. Export it again.")
-    if points.shape[1] < dim:
-        raise InputError("tetrahedra need points with three coordinates.")
-    if points.shape[1] == dim:
-        return points
-    extent = np.ptp(points, axis=0)
-    level = np.flatnonzero(extent <= _FLAT * extent.max())
-    if not len(level):
-        raise InputError(
-            "it is a surface in 3D. Mesh the volume (in Gmsh, also put it in a physical group), or lay a 2D mesh in "
-            "a coordinate plane."
-        )
-    return np.delete(points, level[-1], axis=1)
+def _lost_groups(listing: Listing, dim: int, blocks: Sequence[Block]) -> list[str]:
+    """A warning about the names of boundaries and regions that have no members."""
+    present = {listing.names.get((b.dim, label)) for b in blocks for label in b.labels if isinstance(label, int)}
+    lost = {name: None for (d, _), name in listing.names.items() if d in (dim - 1, dim) and name not in present}
+    if not any(lost):
+        return []
+    return [f"The mesh names groups that hold no faces or cells: {', '.join(filter(None, lost))}. {listing.if_lost}"]
 
 
-def _simplices(corners: Array, points: Array) -> Array:
-    """Cut quadrilaterals along the shorter diagonal, unless only the other lies inside."""
-    if corners.shape[1] == points.shape[1] + 1:
-        return corners
-    cuts = corners[:, np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])]
-    areas = np.linalg.det(simplex.jacobians(points[cuts.reshape(-1, 3)])).reshape(-1, 2, 2)
-    lengths = np.linalg.norm(points[corners[:, :2]] - points[corners[:, 2:]], axis=2) * (1, 1 + 1e-9)
-    choice = np.where(areas.prod(axis=2) > 0, lengths, np.inf).argmin(axis=1)
-    return cuts[np.arange(len(cuts)), choice].reshape(-1, 3)
-
-
-def _check_volumes(points: Array, cells: Array) -> None:
-    dim, edges = points.shape[1], simplex.jacobians(points[cells])
-    flat = np.flatnonzero(simplex.volumes(points[cells]) <= _DEGENERATE * np.abs(edges).max(axis=(1, 2)) ** dim)
-    if len(flat):
-        where = points[cells[flat[0]]].mean(axis=0).round(6).tolist()
-        raise InputError(
-            f"it has a degenerate cell, with no {'area' if dim == 2 else 'volume'}, at {where} ({len(flat)} in all). "
-            "Merge coincident nodes or mesh it again."
-        )
+def _with_section(mesh: Triangulation, axis: int, listing: Listing) -> Triangulation:
+    """Add the 2D mesh on the floor of an extrusion. The blocks of `listing` hold rows of its points."""
+    heights, letter = listing.points[:, axis], "xyz"[axis]
+    blocks = extrusion.floor_blocks(listing.blocks, heights < mesh.points[:, axis].mean())
+    kept = {(block.dim, label) for block in blocks if len(block.corners) for label in block.labels}
+    names = {(d - 1, number): name for (d, number), name in listing.names.items() if (d - 1, number) in kept}
+    points = np.delete(listing.points, axis, axis=1)
+    section = assemble(replace(listing, tags=np.arange(len(points)), points=points, blocks=blocks, names=names))
+    lids = [g.name for g in mesh.boundaries if (1, g.name if g.number is None else g.number) not in kept]
+    dropped = f"Flattening dropped the boundaries that face along {letter}: {', '.join(lids)}." * bool(lids)
+    note = f"The mesh is one cell thick along {letter}, and was read as 2D. {dropped}".strip()
+    section = replace(section, notes=(note, *section.notes), missing_groups=f"{mesh.missing_groups} {dropped}".strip())
+    warning = (
+        f"The mesh is one cell thick along {letter}, which cannot resolve a 3D flow. If it stands for a 2D problem, "
+        "add -bouss_mesh_flatten; otherwise use more layers."
+    )
+    return replace(mesh, warnings=(*mesh.warnings, warning), section=section)

@@ -3,28 +3,29 @@
 import gzip
 import os
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
+from snes_bouss.mesh.readers.assemble import assemble
 from snes_bouss.mesh.readers.gmsh import read_gmsh
+from snes_bouss.mesh.readers.listing import Listing, reading
 from snes_bouss.mesh.readers.vol import read_vol
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError
 
 _BYTES_PER_CELL = 400  # more than any format needs
-_READERS = {".msh": read_gmsh, ".vol": read_vol}
+_READERS: dict[str, Callable[[bytes], Listing]] = {".msh": read_gmsh, ".vol": read_vol}
 
 
 def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:
     reader = _READERS.get(Path(os.fspath(path).lower().removesuffix(".gz")).suffix)
-    try:
+    with reading(f"the mesh {os.fspath(path)}"):
         data = _contents(Path(path), max_cells * _BYTES_PER_CELL + 2**16)
         if reader is None:
             raise InputError("its format is unknown. Use a .msh file from Gmsh, or a .vol or .vol.gz file from Netgen.")
         if not data:
             raise InputError("it is empty. Export or copy it again.")
-        return reader(data)
-    except InputError as error:
-        raise InputError(f"Cannot use the mesh {os.fspath(path)}: {error}") from None
+        return assemble(reader(data))
 
 
 def _contents(path: Path, limit: int) -> bytes:

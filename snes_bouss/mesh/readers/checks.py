@@ -1,0 +1,111 @@
+"""What makes a mesh unfit to solve on: cells with no volume, cells that fold, and parts that are not joined."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from snes_bouss.mesh import simplex
+from snes_bouss.mesh.readers.listing import place
+from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.errors import InputError
+
+_DEGENERATE = 1e-12
+_TOUCHING = 1e-3  # a gap of this share of the cells on either side of it is taken for round-off
+_LEAF, _CHUNK = 4, 50_000  # points in a leaf of the search tree; boxes that descend it at once
+
+
+def check_cells(points: Array, cells: Array) -> Array:
+    """Refuse cells that have no volume or that fold. Returns the (cells, d + 1) mask of the outer facets."""
+    dim, order = points.shape[1], np.argsort(cells, axis=1)
+    rising = np.take_along_axis(cells, order, axis=1)
+    spans = simplex.jacobians(points[rising])
+    volumes = np.linalg.det(spans)
+    flat = np.flatnonzero(np.abs(volumes) <= _DEGENERATE * np.abs(spans).max(axis=(1, 2)) ** dim)
+    if len(flat):
+        where = place(points[cells[flat[0]]].mean(axis=0))
+        raise InputError(
+            f"it has a degenerate cell, with no {'area' if dim == 2 else 'volume'}, at "
+            f"{where} ({len(flat)} in all). Merge coincident nodes or mesh it again."
+        )
+    # With rising vertices, two cells list a facet alike, and this sign tells on which side of it each lies.
+    sides = np.sign(volumes)[:, None] * (-1) ** np.arange(dim + 1)
+    facets = rising[:, simplex.facets(dim)].reshape(-1, dim)
+    ids = row_ids(facets)
+    counts = np.bincount(ids)
+    folds = np.flatnonzero((counts > 2) | (np.abs(np.bincount(ids, sides.ravel())) > 1))
+    if len(folds):
+        where = place(points[facets[np.argmax(ids == folds[0])]].mean(axis=0))
+        raise InputError(
+            f"its cells fold over each other at {where}, and so overlap ({len(folds)} faces in all). Mesh it again. If "
+            "it wraps round because it is periodic, give it unwrapped, and join its ends with -bouss_bc_NAME_periodic."
+        )
+    outer = np.empty(cells.shape, bool)
+    np.put_along_axis(outer, order, (counts[ids] == 1).reshape(cells.shape), axis=1)
+    return outer
+
+
+def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
+    """A warning if a vertex of the outer boundary, or the centre of a facet of it, lies in a cell that is not its own.
+
+    That finds duplicated and hanging nodes, faces that do not match, and parts that overlap.
+    """
+    corners = points[cells]
+    gradients = simplex.barycentric_gradients(points.shape[1]) @ np.linalg.inv(simplex.jacobians(corners))
+    heights = 1 / np.linalg.norm(gradients, axis=2)
+    thickness = heights.min(axis=1)
+    owner, side = np.nonzero(outer)
+    facets = cells[owner[:, None], simplex.facets(points.shape[1])[side]]
+    vertices = np.unique(facets)
+    thinnest = np.empty(len(points))
+    falling = np.argsort(-thickness)
+    thinnest[cells[falling].ravel()] = np.repeat(thickness[falling], cells.shape[1])  # the last write stays
+    probes = np.vstack([points[vertices], points[facets].mean(axis=1)])
+    scale = np.concatenate([thinnest[vertices], thickness[owner]])
+    own_vertex, own_cell = np.pad(vertices, (0, len(owner)), constant_values=-1), np.append(0 * vertices - 1, owner)
+
+    by_corner, margin = corners.transpose(1, 0, 2), _TOUCHING * thickness[:, None]
+    low, high = np.minimum.reduce(list(by_corner)) - margin, np.maximum.reduce(list(by_corner)) + margin
+    touching = np.zeros(len(probes), bool)
+    for cell, probe in _in_boxes(probes, low, high):
+        other = (cell != own_cell[probe]) & (cells[cell] != own_vertex[probe, None]).all(axis=1)
+        cell, probe = cell[other], probe[other]
+        barycentric = np.einsum("nij,nj->in", gradients[cell], probes[probe] - corners[cell, 0])
+        barycentric[0] += 1
+        gaps = (-barycentric * heights[cell].T).max(axis=0)  # how far the probe is outside the cell
+        touching[probe[gaps <= _TOUCHING * np.minimum(scale[probe], thickness[cell])]] = True
+    if not touching.any():
+        return []
+    found = probes[touching]
+    where = found[np.linalg.norm(found - found.mean(axis=0), axis=1).argmin()]
+    return [
+        f"Parts of the mesh touch or overlap but are not joined, as at {place(where)}, so neither heat nor fluid "
+        "passes between them. Unless this is a slit that you made on purpose, make them share their nodes and faces: "
+        "with BooleanFragments or Coherence in Gmsh, or Glue in Netgen."
+    ]
+
+
+def _in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
+    """Pairs of a box and a point in it, a batch at a time. The points are sorted into a k-d tree."""
+    depth = max(0, int(np.ceil(np.log2(len(points) / _LEAF))))
+    leaf = -(-len(points) // 2**depth)
+    members, levels = (np.arange(leaf * 2**depth) % len(points))[None], []  # a few are repeated, to fill the leaves
+    for _ in range(depth):
+        nodes, half = np.arange(len(members)), members.shape[1] // 2
+        coordinates = points.T[:, members]
+        axes = np.ptp(coordinates, axis=2).argmax(axis=0)
+        along = coordinates[axes, nodes]
+        order = np.argpartition(along, half, axis=1)
+        levels.append((axes, along[nodes, order[:, half]]))
+        members = np.take_along_axis(members, order, axis=1).reshape(-1, half)
+    for start in range(0, len(low), _CHUNK):
+        box = np.arange(start, min(start + _CHUNK, len(low)))
+        node = np.zeros(len(box), int)
+        for axes, cuts in levels:
+            entry, cut = box * low.shape[1] + axes[node], cuts[node]
+            left, right = low.take(entry) <= cut, high.take(entry) >= cut
+            box, node = np.concatenate([box[left], box[right]]), np.concatenate([2 * node[left], 2 * node[right] + 1])
+        box, point = np.repeat(box, leaf), members[node].ravel()
+        for x, least, most in zip(points.T, low.T, high.T, strict=True):
+            inside = (x[point] >= least[box]) & (x[point] <= most[box])
+            box, point = box[inside], point[inside]
+        yield box, point
