@@ -26,12 +26,12 @@ class Cubic:
 
     def __init__(self, cubic=0.0, n=30):
         self.matrix, self.cubic = tridiagonal(n, -0.45, lambda row: 1 + 0.3 * np.sin(row), -0.2), cubic
-        self.load = self.matrix.createVecLeft()
-        self.load.array[:] = np.cos(np.arange(*self.load.getOwnershipRange()))
+        self.source = self.matrix.createVecLeft()
+        self.source.array[:] = np.cos(np.arange(*self.source.getOwnershipRange()))
 
     def residual(self, _, x, f):
         self.matrix.mult(x, f)
-        f.array[:] += self.cubic * x.array_r**3 - self.load.array_r
+        f.array[:] += self.cubic * x.array_r**3 - self.source.array_r
 
     def jacobian(self, _, x, operator, __):
         self.matrix.copy(operator, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -42,7 +42,7 @@ class Cubic:
         """A SNES and a zero state."""
         snes = PETSc.SNES().create()
         snes.setOptionsPrefix("host_")
-        snes.setFunction(self.residual, self.load.duplicate())
+        snes.setFunction(self.residual, self.source.duplicate())
         snes.setJacobian(self.jacobian, self.matrix.copy())
         snes.setConvergenceHistory()
         if callbacks:

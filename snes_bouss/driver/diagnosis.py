@@ -2,6 +2,7 @@
 
 from petsc4py import PETSc
 
+from snes_bouss.solvers import progress
 from snes_bouss.solvers.base import PythonSNES, Reason, python_context
 from snes_bouss.solvers.continuation import Continuation
 from snes_bouss.solvers.linear import describe_failure
@@ -16,24 +17,26 @@ def linear_failure(snes: PETSc.SNES) -> str:
 
 
 def explain(snes: PETSc.SNES, ra: float) -> str:
-    reason, context = snes.getConvergedReason(), python_context(snes)
-    is_auto = isinstance(context, Continuation)
+    reason, reached = snes.getConvergedReason(), progress.reached(snes)
+    is_auto = isinstance(python_context(snes), Continuation)
     if reason > 0:
         return "The solver stopped while the residual was still large."
     failure = linear_failure(snes)
     if failure and (reason == Reason.DIVERGED_LINEAR_SOLVE or (reason == Reason.DIVERGED_INNER and not is_auto)):
         return failure
     sentences = []
-    if is_auto and 0 < context.reached < 1:
-        share = f"Ra = {ra * context.reached:.3g}" if ra else f"{context.reached**0.5:.0%} of the Reynolds number"
+    if is_auto and 0 < reached < 1:
+        share = f"Ra = {ra * reached:.3g}" if ra else f"{reached**0.5:.0%} of the Reynolds number"
         sentences.append(f"It got as far as {share}.")
     if reason == Reason.DIVERGED_MAX_IT:
         sentences.append("It reached the iteration limit; raise -snes_max_it.")
+    elif reason == Reason.DIVERGED_FUNCTION_COUNT:
+        sentences.append("It reached the limit on evaluations of the residual; raise -snes_max_funcs.")
     elif is_auto and reason == Reason.DIVERGED_LOCAL_MIN:
         sentences.append(f"Round-off holds the residual at {snes.getFunctionNorm():.0e}; raise -snes_atol above that.")
     elif is_auto:
         sentences.append(
-            ("" if context.reached else "It solved no easier version of the problem either. ")
+            ("" if reached else "It solved no easier version of the problem either. ")
             + "Try a finer mesh (-bouss_refine 1) or a lower Ra; there may be no steady flow here."
         )
     elif reason == compat.DIVERGED_NAN:

@@ -7,10 +7,11 @@ from pkgutil import resolve_name
 import snes_bouss
 from snes_bouss.support import compat, options
 from snes_bouss.support.errors import InputError, suggestion
-from snes_bouss.support.option_text import parse_options
-from snes_bouss.support.options import Options
+from snes_bouss.support.options import Options, read_file
 
 COMMON = "common"  # lies under every method
+SHARED = (COMMON, "paper_rules", "time")  # files that -bouss_solver does not name
+_PACKAGES = {"mumps": "MUMPS", "superlu_dist": "SuperLU_DIST", "petsc": "PETSc's own LU"}
 _DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
 _DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
 
@@ -23,13 +24,16 @@ class Size:
     resolved: bool  # whether the mesh is fine enough for multigrid
 
 
-def names() -> list[str]:
+load = read_file
+
+
+def all_files() -> list[str]:
     entries = (entry.name for entry in files("snes_bouss.petsc_options").iterdir())
-    return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts") and name != COMMON + ".opts")
+    return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts"))
 
 
-def load(name: str) -> Options:
-    return parse_options((files("snes_bouss.petsc_options") / f"{name}.opts").read_text("utf-8"), name)
+def names() -> list[str]:
+    return [name for name in all_files() if name not in SHARED]
 
 
 def chosen(prefix: str) -> Options:
@@ -38,12 +42,20 @@ def chosen(prefix: str) -> Options:
     for name in filter(None, (options.Reader(prefix).text("bouss_solver") or "").lower().split(",")):
         if name not in names():
             raise InputError(f"There is no solver '{name}'.{suggestion(name, names())} Use {', '.join(names())}.")
-        layer = load(name)
+        layer = read_file(name)
         for key, kind in (("snes_type", "nonlinear"), ("pc_type", "linear")):
             if key in layer and key in layers:
                 raise InputError(f"-bouss_solver names two {kind} solvers. Keep one.")
         layers = layer | layers if "pc_type" in layer else layers | layer  # a method knows what accuracy it needs
-    return ({} if "snes_type" in layers | options.under(prefix) else load("auto")) | layers
+    return (
+        ({} if "snes_type" in layers | options.listed(prefix) else read_file("auto")) | layers | _rules(prefix, layers)
+    )
+
+
+def _rules(prefix: str, layers: Options) -> Options:
+    """The paper's start and stopping rules, if a file or the user asks for them."""
+    wanted = options.Reader(prefix).flag("snes_paper_rules", "snes_paper_rules" in layers)
+    return read_file("paper_rules") if wanted else {}
 
 
 def choose_linear(size: Size) -> tuple[str, str]:
@@ -52,12 +64,12 @@ def choose_linear(size: Size) -> tuple[str, str]:
     limit = _DIRECT_IN_3D[mumps] * (1 if size.resolved else _DIRECT_IF_UNRESOLVED)
     unknowns = f"{limit:,} unknowns in 3D{'' if size.resolved else ', on a mesh that is coarse for this flow'}"
     if size.dim == 2 or size.unknowns <= limit:
-        return "direct", f"{'MUMPS' if mumps else 'no MUMPS'}; {'2D' if size.dim == 2 else f'at most {unknowns}'}"
-    return "multigrid", f"{'hypre' if compat.has_package('hypre') else 'GAMG'}; over {unknowns}"
+        return "direct", "2D" if size.dim == 2 else f"at most {unknowns}"
+    return "multigrid", f"over {unknowns}"
 
 
 def _linear_file(name: str, size: Size) -> Options:
-    linear = load(name)
+    linear = read_file(name)
     if size.dim == 3:  # MUMPS's own choice of ordering is the better one there
         linear.pop("mat_mumps_icntl_7", None)
     return linear
@@ -65,24 +77,38 @@ def _linear_file(name: str, size: Size) -> Options:
 
 def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     """Every default for the SNES with this prefix, given what the database holds; and its linear solver in words."""
-    defaults, given = chosen(prefix), options.under(prefix)
-    named = [name for name in given.get("bouss_solver", "").lower().split(",") if name and "pc_type" in load(name)]
-    choice = named[0] if named else "as the options say"
+    defaults, given = chosen(prefix), options.listed(prefix)
+    named = [name for name in given.get("bouss_solver", "").lower().split(",") if name and "pc_type" in read_file(name)]
+    name, why = named[0] if named else "", ""
     if named:
-        dropped = load(named[0]).keys() - _linear_file(named[0], size).keys()
-        defaults = {name: value for name, value in defaults.items() if name not in dropped}
+        dropped = read_file(named[0]).keys() - _linear_file(named[0], size).keys()
+        defaults = {option: value for option, value in defaults.items() if option not in dropped}
     elif given.get("pc_type", "lu") == "lu":
         name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
-        defaults, choice = _linear_file(name, size) | defaults, f"{name} ({why})"
-    defaults = _spread(load(COMMON) | defaults, prefix, size.ranks)
+        defaults = _linear_file(name, size) | defaults
+    defaults = _spread(read_file(COMMON) | defaults, prefix, size.ranks)
     _refuse_depth_zero(defaults | given)
     _refuse_missing_types(given)
-    return options.prefixed(prefix, defaults), choice
+    _refuse_differenced_matrices(prefix, given)
+    return options.prefixed(prefix, defaults), _in_words(name, why, defaults | given)
+
+
+def _in_words(name: str, why: str, effective: Options) -> str:
+    """The linear solver, the package that does its work, and the reason for it."""
+    package = ""
+    if name == "multigrid":
+        package = {"hypre": "hypre", "gamg": "GAMG"}.get(effective.get("fieldsplit_temperature_pc_type", ""), "")
+    elif name:
+        block = "fieldsplit_1_" if name == "fieldsplit" else ""
+        if effective.get(block + "pc_type") in ("lu", "redundant"):
+            package = effective.get(block + "pc_factor_mat_solver_type", "petsc")
+    notes = "; ".join(filter(None, (_PACKAGES.get(package, package), why)))
+    return f"{name} ({notes})" if notes else name or "as the options say"
 
 
 def substitutes(prefix: str, ranks: int) -> Options:
     """With -bouss_substitute, what replaces the user's own choices of a MUMPS or hypre that this PETSc lacks."""
-    given = options.under(prefix) if options.Reader(prefix).flag("bouss_substitute") else {}
+    given = options.listed(prefix) if options.Reader(prefix).flag("bouss_substitute") else {}
     changed = compat.for_this_build(given, ranks).items() - given.items()
     return options.prefixed(prefix, dict(changed))
 
@@ -91,7 +117,7 @@ def for_coarse_level(size: Size) -> Options:
     """Where multigrid serves the fine mesh, the options of a coarse level that is small enough for LU; else none."""
     if choose_linear(size)[0] != "direct" or (size.dim == 2 and size.unknowns > 10 * _DIRECT_IN_3D[True]):
         return {}
-    return _spread(load(COMMON) | _linear_file("direct", size), None, size.ranks)
+    return _spread(read_file(COMMON) | _linear_file("direct", size), None, size.ranks)
 
 
 def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
@@ -99,7 +125,7 @@ def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
     the user's own options under `prefix`."""
 
     def given(*beginnings: str) -> Options:
-        return {} if prefix is None else options.inherited(prefix, beginnings)
+        return {} if prefix is None else options.listed(prefix, beginnings)
 
     amg = {name.removeprefix("amg_"): v for name, v in (defaults | given("amg_")).items() if name.startswith("amg_")}
     for name, value in (defaults | given(*options.LINEAR, "picard_")).items():
@@ -125,6 +151,15 @@ def _refuse_depth_zero(effective: Options) -> None:
                     f"PETSc's SNESANDERSON needs a depth of 1 or more, not '{depth}'. For no acceleration use "
                     "-bouss_solver picard, or paper_picard with -snes_anderson_m 0."
                 )
+
+
+def _refuse_differenced_matrices(prefix: str, given: Options) -> None:
+    for name in given:
+        if name.endswith(("snes_fd", "snes_fd_color")) and options.Reader(prefix).flag(name):
+            raise InputError(
+                f"-{prefix}{name} cannot work here: the preconditioner needs the pressure diagonal that only our own "
+                "matrix has. Use -snes_mf_operator for a differenced Jacobian, or -snes_test_jacobian to check ours."
+            )
 
 
 def _refuse_missing_types(given: Options) -> None:

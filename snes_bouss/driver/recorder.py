@@ -1,58 +1,92 @@
 """Running a SNES, and judging whether it converged."""
 
-from math import isclose
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import isclose, isfinite
 
 from petsc4py import PETSc
 
 from snes_bouss.driver import diagnosis
 from snes_bouss.driver.settings import Settings
 from snes_bouss.results.convergence import Convergence
+from snes_bouss.solvers import linear, protocol
 from snes_bouss.solvers.anderson import Anderson
-from snes_bouss.solvers.base import PythonSNES, Reason, linear_iterations, python_context
-from snes_bouss.solvers.linear import Workspace
-from snes_bouss.support import compat, options
+from snes_bouss.solvers.base import PythonSNES, Reason, forget, linear_iterations, python_context
+from snes_bouss.support import compat, libpetsc, options
 from snes_bouss.support.errors import Interrupted
 
 _SLACK = 1e4  # how far the scaled residual may exceed a tolerance that was met in another norm
 
 
 class Recorder:
-    """Runs a SNES and judges the outcome."""
+    """Runs a SNES and judges the outcome. No solve depends on an earlier one, but for the state that it starts from."""
 
     def __init__(self, snes: PETSc.SNES, settings: Settings) -> None:
-        self._snes, self._settings, self._workspace = snes, settings, Workspace()
+        self._snes, self._settings, self._workspace = snes, settings, linear.Workspace()
+        self._default_atol = snes.getTolerances()[1] if settings.default_tolerance else None
         self._history: list[float] = []
         history = self._history  # a monitor that held `self` would keep the SNES from being freed
         snes.setMonitor(lambda _, __, norm: history.append(norm))
 
     def solve(self, x: PETSc.Vec, ra: float, round_off: float) -> Convergence:
         """`round_off` is about the least norm that the residual can reach."""
-        snes, interruption = self._snes, ""
-        if self._settings.default_tolerance and round_off > snes.getTolerances()[1]:
-            snes.setTolerances(atol=round_off)
+        snes = self._snes
         self._history.clear()
-        before = _total_iterations(snes.getNPC()) if snes.hasNPC() else 0
-        try:
-            while True:
-                with options.overrides(self._workspace.options), compat.python_errors():
-                    snes.solve(None, x)
-                if snes.getConvergedReason() > 0 or not _widen_native(snes, self._workspace):
-                    break
-        except Interrupted as stop:
-            interruption = str(stop)
-        reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
-        converged = not interruption and reason > 0 and self._is_borne_out(reason, residual)
+        forget(snes)
+        before = _preconditioner_iterations(snes)
+        with self._tolerances(x, round_off):
+            interruption = self._run(x)
+            reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
+            converged = not interruption and reason > 0 and self._is_borne_out(reason, residual)
+            explanation = interruption or ("" if converged else diagnosis.explain(snes, ra))
+            krylov_steps = linear_iterations(snes) + _preconditioner_iterations(snes) - before
+            self._settings.note_solve(snes, krylov_steps)
+        for native in _native_solvers(snes):
+            linear.drop_failed_factors(native.getKSP())
         return Convergence(
             converged,
             "DIVERGED_USER" if interruption else compat.reason_name(reason),
             snes.getIterationNumber(),
-            _total_iterations(snes) - before,
+            krylov_steps,
             list(self._history),
             residual,
-            interruption or ("" if converged else diagnosis.explain(snes, ra)),
+            explanation,
             context.steps if isinstance(context, Anderson) else [],
             context.evaluations if isinstance(context, Anderson) else None,
         )
+
+    @contextmanager
+    def _tolerances(self, x: PETSc.Vec, round_off: float) -> Iterator[None]:
+        """Fit the tolerances to this problem and this start, for one solve.
+
+        The default absolute one rises to the level of round-off. The relative one refers to the first residual only up
+        to the residual at rest, or up to 1, the natural size of a scaled residual: a bad start must not relax it.
+        """
+        snes = self._snes
+        rtol, atol, _, _ = snes.getTolerances()
+        first = _residual_norm(snes, x) if rtol else 0.0
+        share = min(1.0, max(1.0, _norm_at_rest(snes)) / first) if first > 1 and isfinite(first) else 1.0
+        snes.setTolerances(rtol=rtol * share, atol=max(atol, round_off) if atol == self._default_atol else atol)
+        try:
+            yield
+        finally:
+            snes.setTolerances(rtol=rtol, atol=atol)
+
+    def _run(self, x: PETSc.Vec) -> str:
+        """Returns the message of an interruption, if there was one."""
+        snes = self._snes
+        try:
+            while True:
+                with options.overrides(self._workspace.options), compat.python_errors():
+                    snes.solve(None, x)
+                # The plugin's types retry a linear solve themselves; PETSc's must be run again.
+                starved = (self._workspace.widen(native.getKSP()) for native in _native_solvers(snes))
+                if snes.getConvergedReason() > 0 or not any(starved):
+                    return ""
+        except Interrupted as stop:
+            return str(stop)
+        finally:
+            libpetsc.unlock(x)
 
     def idle(self, x: PETSc.Vec) -> Convergence:
         """For a state that no solve made."""
@@ -75,11 +109,24 @@ def _residual_norm(snes: PETSc.SNES, x: PETSc.Vec) -> float:
     return norm
 
 
-def _widen_native(snes: PETSc.SNES, workspace: Workspace) -> bool:
-    """The plugin's types retry a linear solve themselves; PETSc's must be run again."""
-    native = not isinstance(python_context(snes), PythonSNES)
-    return (native and workspace.widen(snes.getKSP())) or (snes.hasNPC() and _widen_native(snes.getNPC(), workspace))
+def _norm_at_rest(snes: PETSc.SNES) -> float:
+    rest = protocol.required(snes, "rest")()
+    norm = _residual_norm(snes, rest)
+    rest.destroy()
+    return norm
 
 
-def _total_iterations(snes: PETSc.SNES) -> int:
-    return linear_iterations(snes) + (_total_iterations(snes.getNPC()) if snes.hasNPC() else 0)
+def _native_solvers(snes: PETSc.SNES) -> list[PETSc.SNES]:
+    """Those of `snes` and its nonlinear preconditioners that are of PETSc's own types."""
+    nested = _native_solvers(snes.getNPC()) if snes.hasNPC() else []
+    return nested if isinstance(python_context(snes), PythonSNES) else [snes, *nested]
+
+
+def _preconditioner_iterations(snes: PETSc.SNES) -> int:
+    """The linear iterations of its nonlinear preconditioners in all solves so far: PETSc never resets their counts."""
+    if not snes.hasNPC():
+        return 0
+    npc = snes.getNPC()
+    context = python_context(npc)
+    own = context.all_linear_iterations if isinstance(context, PythonSNES) else npc.getLinearSolveIterations()
+    return own + _preconditioner_iterations(npc)

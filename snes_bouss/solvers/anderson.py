@@ -6,11 +6,12 @@ from math import inf, isfinite
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, report, residual, say
+from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, forget, report, residual, say
 from snes_bouss.solvers.least_squares import Differences, InnerProduct
 from snes_bouss.support import options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import anywhere
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class _Iterate:
     failed: bool  # the nonlinear preconditioner did
 
 
+def _merit(iterate: _Iterate) -> float:
+    return iterate.norm if isfinite(iterate.norm) and not iterate.failed else inf
+
+
 class Anderson(PythonSNES):
     """Accelerates the map g of the nonlinear preconditioner, or g(x) = x - F(x) if there is none.
 
@@ -46,7 +51,7 @@ class Anderson(PythonSNES):
         self.late_depth, self.late_tol, self.undamp_tol = 0, 0.0, 0.0
         self.lookahead: list[float] = []
         self.drop, self.blowup = 1e-8, inf
-        self.euclidean = self.monitor = False
+        self.euclidean = self.safeguard = self.monitor = False
         self.steps: list[Step] = []
         self.evaluations = 0
 
@@ -63,6 +68,7 @@ class Anderson(PythonSNES):
         self.drop = read.number("snes_anderson_drop_tol", self.drop, above=0)
         self.blowup = read.number("snes_blowup_tol", self.blowup, above=0)
         self.euclidean = read.flag("snes_anderson_euclidean", self.euclidean)
+        self.safeguard = read.flag("snes_anderson_safeguard", self.safeguard)
         self.monitor = read.flag("snes_anderson_monitor", self.monitor)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
@@ -77,6 +83,8 @@ class Anderson(PythonSNES):
         inner.matrix = norm_matrix() if norm_matrix else None
         history = Differences(inner, x.getLocalSize(), max(self.depth, self.late_depth), self.drop)
         self.steps, self.evaluations = [], 0
+        if snes.hasNPC():
+            forget(snes.getNPC())
         now, change = self._evaluate(snes, x.array_r.copy(), self.first_beta), 0.0
         while not now.failed:
             if reason := report(snes, len(self.steps), now.norm, x, change, self.blowup):
@@ -84,13 +92,15 @@ class Anderson(PythonSNES):
                     x.setArray(now.x + now.w)
                 residual(snes, x)
                 return reason
+            if anywhere(snes.getComm().tompi4py(), x.array_r != now.x):  # the host's update function has moved it
+                now = self._evaluate(snes, x.array_r.copy(), now.beta)
+                if now.failed:
+                    break
             late = self.late_depth and now.norm < self.late_tol
-            depth = min(len(history), self.late_depth if late else self.depth)
-            x_mean, w_mean, least = history.minimise(now.x, now.w, depth)
-            if not least <= now.norm:  # only round-off can make the minimum worse than no acceleration
-                depth, x_mean, w_mean, least = 0, now.x, now.w, now.norm
-            trials = (self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in self._betas(now.norm))
-            new = min(trials, key=lambda trial: trial.norm if isfinite(trial.norm) and not trial.failed else inf)
+            new, depth, least = self._advance(snes, now, history, self.late_depth if late else self.depth)
+            if self.safeguard and depth and not _merit(new) < now.norm:
+                history.clear()
+                new, depth, least = self._advance(snes, now, history, 0)
             if not new.failed:
                 e, f = new.x - now.x, new.w - now.w
                 change = inner.norm(e)
@@ -101,6 +111,17 @@ class Anderson(PythonSNES):
                 x.setArray(new.x)
             now = new
         return Reason.DIVERGED_INNER
+
+    def _advance(
+        self, snes: PETSc.SNES, now: _Iterate, history: Differences, depth: int
+    ) -> tuple[_Iterate, int, float]:
+        """The next iterate, the depth that was used, and the minimised norm |w^alpha|."""
+        depth = min(len(history), depth)
+        x_mean, w_mean, least = history.minimise(now.x, now.w, depth)
+        if not least <= now.norm:  # only round-off can make the minimum worse than no acceleration
+            depth, x_mean, w_mean, least = 0, now.x, now.w, now.norm
+        trials = (self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in self._betas(now.norm))
+        return min(trials, key=_merit), depth, least
 
     def _betas(self, norm: float) -> list[float]:
         if not self.steps:

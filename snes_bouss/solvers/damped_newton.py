@@ -47,6 +47,8 @@ class DampedNewton(PythonSNES):
     Uses the callback `norm_matrix` if it exists. After a solve, `lengths` holds the step lengths.
     """
 
+    uses_jacobian = True
+
     def __init__(self) -> None:
         super().__init__()
         self.search, self.blowup, self.monitor = "ls1", inf, False
@@ -67,20 +69,27 @@ class DampedNewton(PythonSNES):
         norm_matrix = protocol.optional(snes, "norm_matrix")
         self._inner.matrix, self.lengths = norm_matrix() if norm_matrix else None, []
         while True:
-            f = residual(snes, x)
-            linearize(snes, x)
-            if not self.solve_linear(snes.getKSP(), f, self._step):
+            if not self._find_step(snes, x):
                 return Reason.DIVERGED_LINEAR_SOLVE
             norm = self._inner.norm(self._step.array_r)
+            x.copy(self._trial)
             if reason := report(snes, len(self.lengths), norm, x, self._step.norm(), self.blowup):
                 if reason > 0:
                     x.axpy(-1.0, self._step)
                     residual(snes, x)
                 return reason
+            if not (x.equal(self._trial) or self._find_step(snes, x)):  # the host's update function may move x
+                return Reason.DIVERGED_LINEAR_SOLVE
+            f = snes.getFunction()[0]
             self.lengths.append(SEARCHES[self.search](partial(self._merit, snes, x), f.norm()))
             x.axpy(-self.lengths[-1], self._step)
             if self.monitor:
                 say(snes, f"step length {self.lengths[-1]:.4f}")
+
+    def _find_step(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+        f = residual(snes, x)
+        linearize(snes, x)
+        return self.solve_linear(snes.getKSP(), f, self._step)
 
     def _merit(self, snes: PETSc.SNES, x: PETSc.Vec, length: float) -> float:
         self._trial.waxpy(-length, self._step, x)

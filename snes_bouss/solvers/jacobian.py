@@ -4,21 +4,16 @@ from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.protocol import Matrices
+from snes_bouss.support import libpetsc
 
 _WITHOUT_ENTRIES = ("mffd", "python", "shell", "composite")  # types of Mat that nothing can be added to
 
 
 def matrices_of(snes: PETSc.SNES) -> Matrices:
-    """The operator and the preconditioning matrix. If the host left them to its DM, they are made now.
-
-    PETSc's own types do this in SNESSetUpMatrices, which petsc4py 3.18 lacks.
-    """
-    operator, preconditioner, _ = snes.getJacobian()
-    if not preconditioner:
-        preconditioner = snes.getDM().createMatrix()
-        operator = operator or preconditioner
-        snes.setJacobian(None, operator, preconditioner)
-    return operator, preconditioner
+    """The operator and the preconditioning matrix. If the host left them to its DM, they are made now."""
+    if not snes.getJacobian()[1]:
+        libpetsc.set_up_matrices(snes)
+    return snes.getJacobian()[:2]
 
 
 def linearize(snes: PETSc.SNES, x: PETSc.Vec) -> Matrices:

@@ -45,6 +45,9 @@ class Differences:
     def __len__(self) -> int:
         return len(self._pairs)
 
+    def clear(self) -> None:
+        self._pairs, self._q, self._r = [], self._q[:0], np.zeros((0, 0))
+
     def push(self, e: Array, f: Array) -> None:
         """Add a difference of iterates and the difference of their residuals."""
         if not self._capacity:

@@ -9,9 +9,16 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.least_squares import InnerProduct
 from snes_bouss.support.arrays import Array
 
-GENTLE = 1.5  # Ra over its critical value: here Picard steps settle on the rolls within a few iterations
+# Values of the growth, which is Ra over its critical value
+_SAFELY_STABLE = 0.7  # below this on a coarse level, no finer one has rolls
+_FIRST_ROLLS = 1.5  # here Picard steps settle on the rolls within a few iterations, so the climb starts here
 _KRYLOV_SIZE, _SETTLING_STEPS = 24, 16
 _PROBE, _KICK = 1e-5, 0.2  # step sizes
+
+
+def is_marginal(growth: float | None) -> bool:
+    """Whether Ra is so near the onset that a coarse level cannot tell if a finer one has rolls."""
+    return growth is not None and _SAFELY_STABLE < growth < _FIRST_ROLLS
 
 
 class Onset:
@@ -34,17 +41,17 @@ class Onset:
         x.setArray(self._rest)
 
     def start_rolls(self) -> float:
-        """Set x near gentle rolls, and return their load, which may be more than 1."""
+        """Set x near weak rolls, a little above their onset, and return their load, which may be more than 1."""
         set_load = protocol.required(self._snes, "set_load")
         state = self._rest + _KICK / self._size(self._pattern) * self._pattern
-        set_load(GENTLE / self.growth)
+        set_load(_FIRST_ROLLS / self.growth)
         try:
             for _ in range(_SETTLING_STEPS):
                 state += 0.7 * (self._step(state) - state)
         finally:
             set_load(1.0)
         self._x.setArray(state)
-        return GENTLE / self.growth
+        return _FIRST_ROLLS / self.growth
 
     def _step(self, state: Array) -> Array:
         self._x.setArray(state)

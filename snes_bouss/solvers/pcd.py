@@ -1,8 +1,11 @@
 """The pressure convection-diffusion approximation of the Schur complement."""
 
+from copy import copy
+
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
+from snes_bouss.solvers.entry import entry_point
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.events import logged
@@ -23,15 +26,20 @@ class PCD:
     def __init__(self) -> None:
         self._solvers: dict[str, PETSc.KSP] = {}
         self._work: list[PETSc.Vec] = []
+        self._transport, self._viscosity = PETSc.Mat(), 0.0
 
+    @entry_point
     def setUp(self, pc: PETSc.PC) -> None:
         callback = protocol.of_dm(pc.getDM(), "pressure_operators")
         if callback is None:
             raise InputError(
                 "snes_bouss.PCD needs the callback 'pressure_operators', and a DM with the state's fields."
             )
-        self._operators: protocol.PressureOperators = callback()
-        for suffix, matrix in (("mass_", self._operators.mass), ("laplacian_", self._operators.laplacian)):
+        operators: protocol.PressureOperators = callback()
+        self._transport.destroy()
+        self._transport = copy(operators.transport)  # a new reference, as the host may destroy its own at any time
+        self._viscosity = operators.viscosity
+        for suffix, matrix in (("mass_", operators.mass), ("laplacian_", operators.laplacian)):
             prefix = f"{pc.getOptionsPrefix() or ''}pcd_{suffix}"
             with options.defaults(options.prefixed(prefix, _DEFAULTS[suffix])):
                 if suffix not in self._solvers:
@@ -41,14 +49,14 @@ class PCD:
                     ksp.setFromOptions()
                 self._solvers[suffix].setOperators(matrix)
                 self._solvers[suffix].setUp()
-        self._work = self._work or list(self._operators.mass.createVecs())
+        self._work = self._work or list(operators.mass.createVecs())
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         potential, total = self._work
         with logged("BoussPCD"):
             self._solvers["laplacian_"].solve(x, potential)
-            self._operators.transport.mult(potential, total)
-            total.axpby(-self._operators.viscosity, -1.0, x)
+            self._transport.mult(potential, total)
+            total.axpby(-self._viscosity, -1.0, x)
             self._solvers["mass_"].solve(total, y)
 
     def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
@@ -58,6 +66,6 @@ class PCD:
                 ksp.view(viewer)
 
     def destroy(self, pc: PETSc.PC) -> None:
-        for part in (*self._solvers.values(), *self._work):
+        for part in (*self._solvers.values(), *self._work, self._transport):
             part.destroy()
         self._solvers, self._work = {}, []

@@ -21,7 +21,8 @@ class HalfStep:
     """
 
     def __init__(self, owner: PythonSNES, snes: PETSc.SNES, x: PETSc.Vec, name: str, names: tuple[str, ...]) -> None:
-        self._operator = protocol.required(snes, f"{name}_operator")
+        self._callback = f"{name}_operator"
+        protocol.required(snes, self._callback)
         fields, comm = protocol.required(snes, "fields")(), snes.getComm().tompi4py()
         self._positions: Array = np.concatenate([local_positions(fields[field], x) for field in names])
         self._rhs = owner.own(PETSc.Vec().create(comm))
@@ -30,21 +31,24 @@ class HalfStep:
         self._correction = owner.own(self._rhs.duplicate())
         # Wherever this solver is nested, it takes the outermost -picard_... options as its defaults.
         suffix = f"picard_{name}_"
-        given = options.inherited((protocol.outermost_prefix(snes) or "") + suffix)
+        given = options.listed((protocol.outermost_prefix(snes) or "") + suffix)
         ksp = PETSc.KSP().create(comm)
         ksp.getPC().setDM(
             owner.own(protocol.share(snes.getDM(), packed_dm(comm, {field: fields[field] for field in names})))
         )
-        direct = (given | options.under((snes.getOptionsPrefix() or "") + suffix)).get("pc_type", "lu") == "lu"
+        direct = (given | options.listed((snes.getOptionsPrefix() or "") + suffix)).get("pc_type", "lu") == "lu"
         self.ksp = owner.nest(snes, ksp, suffix, compat.for_this_build(_DIRECT if direct else {}, comm.size) | given)
         with options.defaults(options.prefixed(ksp.getOptionsPrefix(), given)):
             self._linear = ReusingSolver(
                 owner, ksp, options.Reader(ksp.getOptionsPrefix()).integer("reuse_iterations", 0)
             )
 
-    def apply(self, x: PETSc.Vec, f: PETSc.Vec) -> bool:
+    def forget(self) -> None:
+        self._linear.forget()
+
+    def apply(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> bool:
         """Update x, whose residual is f. Returns whether the linear solve succeeded."""
-        matrices = self._operator(x)
+        matrices = protocol.required(snes, self._callback)(x)
         self.ksp.setOperators(*(matrices if isinstance(matrices, tuple) else (matrices,)))
         self._rhs.setArray(f.array_r[self._positions])
         if not self._linear.solve(self._rhs, self._correction):
@@ -73,21 +77,32 @@ class Picard(PythonSNES):
         self.oseen = HalfStep(self, snes, x, "oseen", ("velocity", "pressure"))
         self._image = self.own(x.duplicate())
 
+    def forget(self) -> None:
+        super().forget()
+        if self._built:
+            self.temperature.forget()
+            self.oseen.forget()
+
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         image, limit, schedule = self._image, snes.getTolerances()[3], snes.getNormSchedule()
         step, change = 0, 0.0
+        if schedule == Schedule.ALWAYS and limit > 1:  # a whole solve, and not one step of another solver's
+            self.forget()
         while True:
             if schedule == Schedule.NONE and step >= limit:  # a left preconditioner's last residual is never read
                 return Reason.CONVERGED_ITS
             f = residual(snes, x)
+            x.copy(image)
             if schedule == Schedule.ALWAYS:
                 if reason := report(snes, step, f.norm(), x, change):
                     return reason
+                if not x.equal(image):  # the host's update function has moved it
+                    residual(snes, x)
+                    x.copy(image)
             elif step >= limit:
                 snes.setFunctionNorm(f.norm())
                 return Reason.CONVERGED_ITS
-            x.copy(image)
-            if not (self.temperature.apply(image, f) and self.oseen.apply(image, residual(snes, image))):
+            if not (self.temperature.apply(snes, image, f) and self.oseen.apply(snes, image, residual(snes, image))):
                 return Reason.DIVERGED_LINEAR_SOLVE
             image.axpy(-1.0, x)
             x.axpy(self.damping, image)

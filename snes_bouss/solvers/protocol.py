@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, Protocol
 
 from petsc4py import PETSc
@@ -76,19 +77,24 @@ class Callbacks(Protocol):
         """The size of a step from x, where 1 is a change as large as the solution."""
 
     def set_load(self, load: float) -> None:
-        """Make the Rayleigh number `load` times the real one."""
+        """Make the Rayleigh number `load` times the real one. Throughout the solvers, a load is this share."""
+
+    def rest(self) -> PETSc.Vec:
+        """A new state with no flow, to fall back on when a start leads nowhere. The solver destroys it."""
 
     def disturbance(self, x: PETSc.Vec) -> Array | None:
         """If x is still fluid that may be unstable, this rank's entries of a velocity to stir it with."""
 
-    def coarsen(self) -> "Level | None":
+    def coarsen(self) -> "CoarseProblem | None":
         """The same problem on a coarser mesh, if there is one. The solver destroys it."""
 
     def interpolate(self, other: Any, state: PETSc.Vec, x: PETSc.Vec) -> float:
         """Set x from a state of what `coarsen` returned. Returns the load here that a load of 1 there stands for."""
 
 
-class Level(Protocol):
+class CoarseProblem(Protocol):
+    """It may also have a `load`: the share of the real Ra that it stands for. Only reports of progress use that."""
+
     options: Mapping[str, str]  # for its linear solvers; if empty, it takes those of the finer level
 
     def attach(self, snes: PETSc.SNES) -> None:
@@ -103,6 +109,16 @@ class Level(Protocol):
 def attach(snes: PETSc.SNES, callbacks: object) -> None:
     """Offer the methods of `callbacks` to `snes` and to the solvers nested in it. Call it after any `setDM`."""
     snes.getDM().setAttr(_KEY, (callbacks, snes.getOptionsPrefix()))
+
+
+def attach_named(snes: PETSc.SNES, factory: str) -> None:
+    """For hosts that cannot call `attach`: `factory` names a class or function that makes the callbacks from a SNES."""
+    if snes.getDM().getAttr(_KEY) is None:
+        try:
+            make = resolve_name(factory)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(f"Cannot load -snes_python_callbacks '{factory}': {error}.") from None
+        attach(snes, make(snes))
 
 
 def outermost_prefix(snes: PETSc.SNES) -> str | None:
@@ -129,6 +145,7 @@ def required(snes: PETSc.SNES, name: str) -> Callable[..., Any]:
     if callback is None:
         raise InputError(
             f"snes_bouss.{type(snes.getPythonContext()).__name__} needs the callback '{name}'. "
-            "Pass an object with that method to snes_bouss.attach(snes, callbacks)."
+            "Pass an object with that method to snes_bouss.attach(snes, callbacks), or name its class with "
+            "-snes_python_callbacks module.Class."
         )
     return callback

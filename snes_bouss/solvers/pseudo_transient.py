@@ -25,6 +25,8 @@ class PseudoTransient(PythonSNES):
     `temperature_operator` if they exist.
     """
 
+    uses_jacobian = True
+
     def __init__(self) -> None:
         super().__init__()
         self.first_dt, self.target, self.reuse = 0.5, 0.3, 0.0
@@ -47,15 +49,17 @@ class PseudoTransient(PythonSNES):
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         f = residual(snes, x)
         step, norm = 0, f.norm()
+        x.copy(self._trial)
         reason = report(snes, step, norm, x)
         self.dt = inf
         if not reason and is_at_rest(snes, x):
             self.dt = self.first_dt
             if not self._conduction.settle(snes, x):
                 return Reason.DIVERGED_LINEAR_SOLVE
-            norm = residual(snes, x).norm()
         fresh, rejected, size = True, 0, inf
         while not reason:
+            if not (rejected or x.equal(self._trial)):  # conduction, or the host's update function, has moved it
+                norm = residual(snes, x).norm()
             if fresh:
                 self._linearize(snes, x)
             solved = self.solve_linear(snes.getKSP(), f, self._step)

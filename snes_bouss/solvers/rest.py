@@ -23,6 +23,18 @@ def is_at_rest(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
     return not anywhere(snes.getComm().tompi4py(), x.array_r[~_is_temperature(snes, x)])
 
 
+def stop_flow(snes: PETSc.SNES, x: PETSc.Vec) -> None:
+    """Leave no flow, and one temperature throughout: the host's state of rest, or else the middle of x's range."""
+    if rest := protocol.optional(snes, "rest"):
+        state = rest()
+        state.copy(x)
+        state.destroy()
+        return
+    mask = _is_temperature(snes, x)
+    low, high = global_range(snes.getComm().tompi4py(), x.array_r[mask & np.isfinite(x.array_r)])
+    x.setArray(np.where(mask, (low + high) / 2 if low <= high else 0.0, 0.0))
+
+
 class Conduction:
     """Brings a state to pure conduction, for the solver `owner`."""
 
@@ -30,17 +42,11 @@ class Conduction:
         self._owner = owner
         self._step: HalfStep | None = None
 
-    @staticmethod
-    def stop_flow(snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        """Leave no flow, and one temperature throughout."""
-        mask = _is_temperature(snes, x)
-        low, high = global_range(snes.getComm().tompi4py(), x.array_r[mask])
-        x.setArray(np.where(mask, (low + high) / 2 if low <= high else 0.0, 0.0))
-
     def settle(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:
         """Solve for the temperature if it is still uniform. Returns False if that solve failed."""
         low, high = global_range(snes.getComm().tompi4py(), x.array_r[_is_temperature(snes, x)])
         if low != high or not protocol.optional(snes, "temperature_operator"):
             return True
         self._step = self._step or HalfStep(self._owner, snes, x, "temperature", ("temperature",))
-        return self._step.apply(x, residual(snes, x))
+        self._step.forget()
+        return self._step.apply(snes, x, residual(snes, x))

@@ -2,6 +2,7 @@
 
 from petsc4py import PETSc
 
+from snes_bouss.solvers import linear
 from snes_bouss.solvers.base import PythonSNES
 
 
@@ -10,6 +11,11 @@ class ReusingSolver:
 
     def __init__(self, owner: PythonSNES, ksp: PETSc.KSP, iterations: int) -> None:
         self._owner, self._ksp, self._iterations = owner, ksp, iterations
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again with a new preconditioner."""
+        linear.forget(self._ksp)
         self._age = 0  # solves since the preconditioner was made
         self._wait, self._backoff = 1, 1  # solves to go before it is kept again, and the next such wait
 

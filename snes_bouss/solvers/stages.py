@@ -2,10 +2,11 @@
 
 from petsc4py import PETSc
 
-from snes_bouss.solvers import protocol
+from snes_bouss.solvers import progress, protocol
 from snes_bouss.solvers.base import Reason, linear_iterations, report, residual, say
+from snes_bouss.solvers.ladder import Gait
 
-_HASTE = 6  # steps in which a hasty stage must meet its tolerance
+_LEAP_STEPS = 6  # in which a leap must meet its tolerance
 _STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
 
@@ -15,12 +16,14 @@ class Stages:
     def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool) -> None:
         self._outer, self._inner, self._monitor = outer, inner, monitor
         self.steps = self.linear_iterations = self.reason = self._stuck = 0
+        self.last_reason = 0  # of the latest stage
+        self._evaluations = 0  # of the residual, in the stages before the present one
 
     def _set_load(self, load: float) -> None:
         if callback := protocol.optional(self._outer, "set_load"):
             callback(load)
 
-    def solve(self, x: PETSc.Vec, load: float, hasty: bool) -> bool:
+    def solve(self, x: PETSc.Vec, load: float, gait: Gait) -> bool:
         """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
         rtol, atol, _, _ = self._inner.getTolerances()
         real, seen = load == 1, []
@@ -34,12 +37,15 @@ class Stages:
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
             if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
                 self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
+            if not self.reason and self._is_out_of_evaluations():
+                self.reason = Reason.DIVERGED_FUNCTION_COUNT
             if self.reason:
                 return self.reason
             if norms[2] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
-            return Reason.DIVERGED_MAX_IT if hasty and step >= _HASTE else 0
+            return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and step >= _LEAP_STEPS else 0
 
+        progress.announce(self._outer, load)
         self._set_load(load)
         self._inner.setConvergenceTest(test)
         try:
@@ -47,17 +53,24 @@ class Stages:
         finally:
             self._inner.setConvergenceTest(None)  # it refers to the outer SNES, which could then never be freed
             self._set_load(1.0)
-        if self._inner.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE and not self._inner.getIterationNumber():
+        self.last_reason = self._inner.getConvergedReason()
+        self._evaluations += self._inner.getFunctionEvaluations()
+        if self.last_reason == Reason.DIVERGED_LINEAR_SOLVE and not self._inner.getIterationNumber():
             self._stuck += 1  # if an easier problem does not help, the fault is not the problem's
             self.reason = self.reason or (Reason.DIVERGED_LINEAR_SOLVE if self._stuck > 2 else 0)
         else:
             self._stuck = 0
         self.linear_iterations += linear_iterations(self._inner)
-        solved = self._inner.getConvergedReason() > 0
+        solved = self.last_reason > 0
         if self._monitor:
             steps = self._inner.getIterationNumber()
             say(self._outer, f"load {load:.4g}: {'solved' if solved else 'left'} after {steps} steps")
         return solved
+
+    def _is_out_of_evaluations(self) -> bool:
+        """The outer SNES counts only its own."""
+        used = self._evaluations + self._inner.getFunctionEvaluations() + self._outer.getFunctionEvaluations()
+        return 0 <= self._outer.getMaxFunctionEvaluations() <= used
 
     def _real_norm(self, x: PETSc.Vec, load: float) -> float:
         self._set_load(1.0)

@@ -1,8 +1,11 @@
 """A coarse correction of all fields together, ahead of a block preconditioner."""
 
+from copy import copy
+
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
+from snes_bouss.solvers.entry import entry_point
 from snes_bouss.solvers.fields import field_names
 from snes_bouss.support import compat, options
 from snes_bouss.support.errors import InputError
@@ -23,9 +26,11 @@ class TwoLevel:
 
     def __init__(self) -> None:
         self._fine, self.coarse, self._matrix = PETSc.PC(), PETSc.KSP(), PETSc.Mat()
-        self._space: protocol.CoarseSpace
+        self._given: protocol.CoarseSpace | None = None
+        self._space: protocol.CoarseSpace  # new references to its parts, as the host may destroy its own at any time
         self._work: list[PETSc.Vec] = []
 
+    @entry_point
     def setUp(self, pc: PETSc.PC) -> None:
         callback = protocol.of_dm(pc.getDM(), "coarse_space")
         if callback is None:
@@ -34,8 +39,9 @@ class TwoLevel:
             space, matrix = callback(field_names(pc.getDM())), pc.getOperators()[1]
             if not self._fine:
                 self._create(pc)
-            if not (self._work and space is self._space and self._still_serves(matrix)):
-                self._space = space
+            if not (space is self._given and self._still_serves(matrix)):
+                self._release()
+                self._given, self._space = space, protocol.CoarseSpace(copy(space.prolongation), copy(space.diagonal))
                 self._restrict(matrix)
         self._fine.setOperators(*pc.getOperators())
         self._fine.setUp()
@@ -51,6 +57,7 @@ class TwoLevel:
         with options.overrides({prefix + "pc_type": options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"}):
             self._fine.setFromOptions()
         with options.defaults(options.prefixed(prefix + "mg_coarse_", compat.for_this_build(_DIRECT, comm.size))):
+            compat.prepare_packages(options.listed(prefix), comm)
             self.coarse.setFromOptions()
 
     def _still_serves(self, matrix: PETSc.Mat) -> bool:
@@ -68,7 +75,6 @@ class TwoLevel:
 
     def _restrict(self, matrix: PETSc.Mat) -> None:
         """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""
-        self._release()
         self.coarse.reset()
         product = matrix.ptap(self._space.prolongation)
         self._matrix = product.copy()
@@ -83,6 +89,8 @@ class TwoLevel:
         self.coarse.setUp()
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self._given is None:  # forgotten, and then applied with no new matrix
+            self.setUp(pc)
         restricted, solved, remainder, rest = self._work
         with logged("BoussCoarse"):
             self._space.prolongation.multTranspose(x, restricted)
@@ -100,11 +108,19 @@ class TwoLevel:
                 part.view(viewer)
 
     def _release(self) -> None:
-        for part in (self._matrix, *self._work):
+        held = (self._space.prolongation, self._space.diagonal) if self._given else ()
+        for part in (self._matrix, *self._work, *held):
             part.destroy()
-        self._work = []
+        self._work, self._given = [], None
 
-    def destroy(self, pc: PETSc.PC) -> None:
+    def forget(self) -> None:
+        """Drop the coarse factors, and what the fine level's multigrid keeps from one matrix to the next."""
         self._release()
         self._fine.destroy()
         self.coarse.destroy()
+
+    def reset(self, pc: PETSc.PC) -> None:
+        self.forget()
+
+    def destroy(self, pc: PETSc.PC) -> None:
+        self.forget()

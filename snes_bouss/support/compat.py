@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.options import Options
+from snes_bouss.support.options import Options, Reader
 
 DIVERGED_NAN = -4  # renamed in 3.25
 
@@ -26,6 +26,8 @@ def check_build() -> None:
         raise InputError(f"This PETSc has {kind}. Use a build with real double precision ones.")
     if PETSc.Sys.getVersion() < (3, 18):
         raise InputError(f"This PETSc is {version()}. Use 3.18 or newer.")
+    if Reader("").flag("fp_trap"):
+        raise InputError("-fp_trap would abort a correct run, which uses infinity in numpy. Leave it out.")
 
 
 def version() -> str:
@@ -72,12 +74,41 @@ def for_this_build(options: Mapping[str, str], ranks: int) -> Options:
     return options
 
 
+_reserved: set[int] = set()  # communicators, by their Fortran handles
+
+
+def prepare_packages(options: Mapping[str, str], comm: PETSc.Comm) -> None:
+    """Call it before these options are used. Collective.
+
+    PETSc lends one SuperLU_DIST process grid to whichever factor comes first. A second factor that lives at the same
+    time overwrites that grid and later frees it, and the next borrower crashes. So a tiny factor borrows it for good.
+    """
+    if "superlu_dist" not in options.values() or not has_package("superlu_dist"):
+        return
+    for each in (comm, PETSc.COMM_SELF):
+        matrix = PETSc.Mat().createAIJ(((1, None), (1, None)), nnz=1, comm=each)
+        if (handle := matrix.getComm().tompi4py().py2f()) not in _reserved:
+            _reserved.add(handle)
+            row = matrix.getOwnershipRange()[0]
+            matrix[row, row] = 1.0
+            matrix.assemble()
+            pc = PETSc.PC().create(each)
+            pc.setOptionsPrefix("bouss_reserved_")
+            pc.setType("lu")
+            pc.setFactorSolverType("superlu_dist")
+            pc.setOperators(matrix)
+            pc.setUp()
+            pc.incRef()
+        matrix.destroy()
+
+
 def _keep_python_solvers_past_exit() -> None:
     """petsc4py 3.18 crashes if PetscFinalize, which runs after Python has ended, destroys a Python SNES."""
     if PETSc.Sys.isFinalized():
         return
     gc.collect()
-    PETSc.garbage_cleanup()
+    if hasattr(PETSc, "garbage_cleanup"):  # from 3.18.1
+        PETSc.garbage_cleanup()
     for thing in gc.get_objects():
         if isinstance(thing, PETSc.SNES | PETSc.TS | PETSc.KSP) and thing:
             thing.incRef()

@@ -25,7 +25,7 @@ def test_full_depth_reproduces_gmres():
     ksp.setOperators(host.matrix)
     ksp.setTolerances(rtol=0, max_it=steps)
     ksp.setConvergenceHistory()
-    ksp.solve(host.load, host.load.duplicate())
+    ksp.solve(host.source, host.source.duplicate())
     minimised = history[:-1] * [step.xi for step in anderson.steps]
     np.testing.assert_allclose(minimised, ksp.getConvergenceHistory()[:steps], rtol=1e-8)
     ksp.destroy()
@@ -54,7 +54,7 @@ def test_depth_zero_is_the_damped_iteration():
 def test_norm_comes_from_the_problem():
     host, norm = Cubic(0.1), tridiagonal(30, -1, lambda _: 2, -1)
     history, _ = host.history(ANDERSON | {"snes_max_it": 1}, SimpleNamespace(norm_matrix=lambda: norm))
-    assert history[0] == pytest.approx(host.load.dot(norm * host.load) ** 0.5)
+    assert history[0] == pytest.approx(host.source.dot(norm * host.source) ** 0.5)
 
 
 @pytest.mark.parametrize("depth", [1, 2, 4])

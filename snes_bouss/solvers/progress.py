@@ -1,0 +1,81 @@
+"""What a host may tell and ask a solver that climbs in the load. With any other type of SNES, these do no harm.
+
+A load is a share of the real problem's Rayleigh number.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from petsc4py import PETSc
+
+_WATCHER, _START, _SOLVED = (f"snes_bouss.{name}" for name in ("watcher", "start", "solved"))  # attributes of a SNES
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A stage is about to be solved."""
+
+    level: int  # 0 for the real mesh, 1 for the next coarser one, and so on
+    solving: float  # the stage's load
+    reached: float  # the highest load that was solved on this level, or 0
+
+
+def watch(snes: PETSc.SNES, watcher: Callable[[Progress], None] | None) -> None:
+    """Call `watcher` on every rank before each stage, on the coarser levels too. It replaces any earlier one."""
+    snes.setAttr(_WATCHER, watcher)
+
+
+def start_is_for(snes: PETSc.SNES, load: float | None) -> None:
+    """The host has set a new state, which solves this load; None if it does not know of any."""
+    snes.setAttr(_START, load if load is not None and 0 < load < 1 else None)
+    snes.setAttr(_SOLVED, None)
+
+
+def reached(snes: PETSc.SNES) -> float:
+    """The highest load that the latest solve has solved so far, or 0."""
+    return (snes.getAttr(_SOLVED) or (None, 0.0))[1]
+
+
+def best_state(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Vec, float]:
+    """The state to go on from, and its load: the last solved stage of an unfinished climb, or else x and 1."""
+    state, load = snes.getAttr(_SOLVED) or (None, 0.0)
+    return (state, load) if state and 0 < load < 1 else (x, 1.0)
+
+
+# For the solver
+
+
+def begin(snes: PETSc.SNES) -> float | None:
+    """Start a solve. Returns what `start_is_for` said, which holds for this solve alone."""
+    load = snes.getAttr(_START)
+    start_is_for(snes, None)
+    return load
+
+
+def announce(snes: PETSc.SNES, load: float) -> None:
+    if watcher := snes.getAttr(_WATCHER):
+        watcher(Progress(0, load, reached(snes)))
+
+
+def record(snes: PETSc.SNES, state: PETSc.Vec, load: float) -> None:
+    snes.setAttr(_SOLVED, (state, load))
+
+
+def hand_down(snes: PETSc.SNES, coarse: PETSc.SNES, share: float) -> None:
+    """Let the watcher of `snes` hear of `coarse`, whose full load is `share` of the real problem's."""
+    if watcher := snes.getAttr(_WATCHER):
+        level = watcher.deeper(share) if isinstance(watcher, _CoarseWatcher) else _CoarseWatcher(watcher, 1, share)
+        watch(coarse, level)
+
+
+@dataclass(frozen=True)
+class _CoarseWatcher:
+    watcher: Callable[[Progress], None]
+    level: int
+    share: float
+
+    def __call__(self, stage: Progress) -> None:
+        self.watcher(Progress(self.level, self.share * stage.solving, self.share * stage.reached))
+
+    def deeper(self, share: float) -> "_CoarseWatcher":
+        return replace(self, level=self.level + 1, share=share)
