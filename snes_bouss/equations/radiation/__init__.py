@@ -1,7 +1,8 @@
 """Radiation between grey, diffuse surfaces through a clear fluid. It knows faces, but no finite element.
 
-`surface` collects the faces and `patches` groups them. `sections` cuts the surface with planes, and `lines` finds who
-sees whom within each plane. `enclosure` sums that into exchange areas, held by `dense`, and resolves the reflections.
+`surface` collects the faces and `patches` groups them. `sections` chooses planes, `cuts` cuts the surface with them,
+and `lines` finds who sees whom within each. `enclosure` sums that into exchange areas, which `dense` spreads over the
+ranks, and resolves the reflections.
 """
 
 from snes_bouss.equations.radiation.enclosure import Enclosure, Exchange

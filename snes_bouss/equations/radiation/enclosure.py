@@ -13,7 +13,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, anywhere
 
-PATCHES = {2: 600, 3: 1500}  # the most, by dimension
+PATCHES = {2: (600, 1200), 3: (1500, 3000)}  # by dimension, the limit on a moderate mesh and on the very finest
 
 
 class Enclosure:
@@ -38,18 +38,17 @@ class Enclosure:
         translations: Sequence[Array] = (),
         patches: int | None = None,
     ) -> None:
-        if len(translations):
-            raise InputError("Radiation cannot pass through periodic walls. Leave out the emissivities.")
+        periods = _independent(translations, corners.shape[2])
         if not comm.allreduce(len(areas)):
             raise InputError("Radiation needs surfaces that bound a fluid, and this mesh has none.")
         surface, places = gather_surface(comm, corners, normals, areas, kinds, midpoints, axisymmetric)
-        groups = group_faces(surface, patches or PATCHES[surface.dim])
+        groups = group_faces(surface, patches or int(np.clip(len(surface.areas) // 6, *PATCHES[surface.dim])))
         self.patch_areas = np.bincount(groups, surface.areas)  # (patches,)
         self.patches = groups[places]  # (f,)
         self.rows = Rows(comm, len(self.patch_areas))
         self._shares = areas / self.patch_areas[self.patches]
 
-        sampled = _exchange_areas(self.rows, plan_sections(surface, groups, axisymmetric))
+        sampled = _exchange_areas(self.rows, plan_sections(surface, groups, axisymmetric, periods / surface.unit))
         sampled *= surface.unit ** (2 if axisymmetric else surface.dim - 1)
         # (own rows, patches): a patch's area times its view factor to another
         self.exchange_areas = _balanced(self.rows, sampled, self.patch_areas)
@@ -92,6 +91,20 @@ class Exchange:
         enclosure = self._enclosure
         sources = enclosure.patch_means(self._emissivity * emitted)
         return enclosure.rows.multiply(self._response, sources)[enclosure.patches]
+
+
+def _independent(translations: Sequence[Array], dim: int) -> Array:
+    """(n, dim) the translations, less repeats such as several pairs of walls give."""
+    kept = np.zeros((0, dim))
+    for translation in np.reshape(translations, (-1, dim)):
+        apart = np.minimum(np.linalg.norm(kept - translation, axis=1), np.linalg.norm(kept + translation, axis=1))
+        if not (apart < 1e-6 * np.linalg.norm(translation)).any():
+            kept = np.vstack([kept, translation])
+    if len(kept) and not len(kept) == np.linalg.matrix_rank(kept, 1e-6 * np.abs(kept).max()) < dim:
+        raise InputError(
+            "Radiation needs one direction that is not periodic, and a single period in each of the others."
+        )
+    return kept
 
 
 def _exchange_areas(rows: Rows, tasks: list[Task]) -> Array:

@@ -1,4 +1,4 @@
-"""Groups faces into patches: connected, compact and nearly flat pieces of one kind of surface."""
+"""Groups faces into patches: compact and nearly flat pieces of one kind of surface, on one body of fluid."""
 
 import numpy as np
 
@@ -23,7 +23,8 @@ def group_faces(surface: Surface, limit: int) -> Array:
     links = _neighbours(surface.corners)
     links = links[:, surface.kinds[links[0]] == surface.kinds[links[1]]]
     patches = _connected(count, links[:, (normals[links[0]] * normals[links[1]]).sum(axis=1) > SMOOTH])
-    if patches.max() >= limit:  # too rough a surface to keep every crease
+    rough = patches.max() >= limit  # then patches must reach over creases
+    if rough:
         patches = _connected(count, links)
 
     while (room := limit - patches.max() - 1) > 0:
@@ -32,9 +33,12 @@ def group_faces(surface: Surface, limit: int) -> Array:
         chosen[np.argsort(-need, kind="stable")[:room]] = True
         chosen &= need > 0.6 * need.max()
         labels = 2 * patches + (side & chosen[patches])
-        # A half may fall into pieces, such as the floor on either side of a fin.
+        # A half may fall into pieces, such as the floor on either side of a fin. They are parted if there is room.
         links = links[:, labels[links[0]] == labels[links[1]]]
         patches = _connected(count, links)
+        rough |= patches.max() > 1.1 * limit
+        if rough:
+            patches = np.unique(labels, return_inverse=True)[1]
     return patches
 
 

@@ -9,58 +9,128 @@ from functools import partial
 
 import numpy as np
 
+from snes_bouss.equations.radiation.cuts import cut_rings, cut_triangles
 from snes_bouss.equations.radiation.lines import Sections
 from snes_bouss.equations.radiation.surface import Surface
 from snes_bouss.support.arrays import Array, ramps, sum_into
 
 GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, fill the unit interval most evenly
-TURN = 0.1  # the angle through which a hyperbola may turn along one of the chords that stand for it
+PLANES, DIRECTIONS = 32, 6  # in 3D: the planes for each normal, and the directions in each plane
 
 Task = Callable[[], Sections]
+Balls = tuple[Array, Array, Array]
 
 
-def plan_sections(surface: Surface, patches: Array, axisymmetric: bool) -> list[Task]:
-    """Tasks of similar cost that any rank can do. Their exchange areas, in the surface's units, add up to the whole."""
+def plan_sections(surface: Surface, patches: Array, axisymmetric: bool, translations: Array) -> list[Task]:
+    """Tasks of similar cost that any rank can do. Their exchange areas, in the surface's units, add up to the whole.
+
+    The surface repeats by each of `translations` (fewer than d, d), in its own units. All planes contain the first.
+    """
     pieces, faces = surface.flat_pieces()
-    if surface.dim == 2 and not axisymmetric:
-        return _plan_outline(pieces, patches[faces])
-    plan = _plan_rings if axisymmetric else _plan_triangles
-    return plan(pieces, patches[faces], *_patch_balls(surface, patches))
+    owners = patches[faces]
+    period = float(np.linalg.norm(translations[0])) if len(translations) else 0.0
+    if axisymmetric:
+        return _plan_rings(pieces, owners, _patch_balls(surface, patches), period)
+    if surface.dim == 2:
+        return _plan_outline(_turned(pieces, _axes_along(translations)) if period else pieces, owners, period)
+    if period:
+        return _plan_periodic_triangles(pieces, owners, _patch_balls(surface, patches), translations)
+    return _plan_triangles(pieces, owners, _patch_balls(surface, patches))
 
 
-def _plan_outline(ends: Array, patches: Array) -> list[Task]:
+def _plan_outline(ends: Array, patches: Array, period: float) -> list[Task]:
+    """In 2D, lines carry the exchange area d(width) d(angle) / 2."""
     tasks, directions = 8, int(np.clip(patches.max() // 4, 32, 128))
-    return [partial(_outline, ends, patches, (i + 0.5) / tasks, directions, 1 / tasks) for i in range(tasks)]
+
+    def sweep(task: int) -> Sections:
+        angles = _angles(np.array([(task + 0.5) / tasks]), directions)
+        weights = np.full(angles.shape, np.pi / (2 * tasks * directions))
+        return Sections(ends, np.zeros(len(ends), int), patches, angles, weights, period)
+
+    return [partial(sweep, task) for task in range(tasks)]
 
 
-def _plan_rings(ends: Array, patches: Array, centres: Array, radii: Array, shares: Array) -> list[Task]:
+def _plan_rings(ends: Array, patches: Array, balls: Balls, period: float) -> list[Task]:
+    """Lines at an angle to the axis carry the exchange area 2 sin(angle) d(width) d(angle) d(offset)."""
     tasks, planes, directions = 8, 256, 16
+    centres, radii, shares = balls
     # Every plane between a ring and the axis cuts the ring, and those that graze it cut the most.
     low, high = np.maximum(centres[:, 0] - radii, 0), np.minimum(centres[:, 0] + radii, ends[..., 0].max())
     spans = np.append(low, 0 * low), np.tile(high, 2), np.append(shares, 2 * shares)
     bounds = _spread(*spans, np.linspace(0, 1, planes + 1))[0]
-    offsets, widths, phases = (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds), np.arange(planes) * GOLDEN % 1
-    return [
-        partial(_cut_rings, ends, patches, offsets[i::tasks], widths[i::tasks], phases[i::tasks], directions)
-        for i in range(tasks)
-    ]
-
-
-def _plan_triangles(corners: Array, patches: Array, centres: Array, radii: Array, shares: Array) -> list[Task]:
-    frames, weights = _frames(int(np.clip(len(centres) // 8, 64, 192)))
-    planes, directions = np.arange(32), 6
+    offsets, angles = (bounds[1:] + bounds[:-1]) / 2, _angles(np.arange(planes) * GOLDEN % 1, directions)
+    weights = 2 * np.sin(angles) * np.diff(bounds) * np.pi / directions
 
     def cut(task: int) -> Sections:
-        heights = centres @ frames[task, :, 2]
-        quantiles = (planes + 2**0.5 * task % 1) / len(planes)
-        offsets, widths = _spread(heights - radii, heights + radii, shares, quantiles)
-        phases = (3**0.5 * task + GOLDEN * planes) % 1
-        return _cut_triangles(corners, patches, frames[task], offsets, weights[task] * widths, phases, directions)
+        outline, cutting, rings = cut_rings(ends, offsets[task::tasks])
+        return Sections(outline, cutting, patches[rings], angles[:, task::tasks], weights[:, task::tasks], period)
+
+    return [partial(cut, task) for task in range(tasks)]
+
+
+def _plan_triangles(corners: Array, patches: Array, balls: Balls) -> list[Task]:
+    """On average over the planes' normals, lines carry the exchange area (2 / pi) d(width) d(angle) d(offset)."""
+    frames, weights = _frames(_normal_count(patches))
+
+    def cut(task: int) -> Sections:
+        offsets, widths = _offsets(balls, frames[task, :, 2], task)
+        outline, cutting, triangles = cut_triangles(_turned(corners, frames[task]), offsets)
+        angles = _angles((3**0.5 * task + GOLDEN * np.arange(PLANES)) % 1, DIRECTIONS)
+        per_width = np.broadcast_to(2 * weights[task] * widths / DIRECTIONS, angles.shape)
+        return Sections(outline, cutting, patches[triangles], angles, per_width)
 
     return [partial(cut, task) for task in range(len(frames))]
 
 
-def _patch_balls(surface: Surface, patches: Array) -> tuple[Array, Array, Array]:
+def _plan_periodic_triangles(corners: Array, patches: Array, balls: Balls, translations: Array) -> list[Task]:
+    """On average over planes that contain the first axis, lines carry sin(angle) d(width) d(angle) d(offset)."""
+    axes, period, tasks = _axes_along(translations), float(np.linalg.norm(translations[0])), _normal_count(patches)
+
+    def cut(task: int) -> Sections:
+        c, s = np.cos(np.pi * (task + 0.5) / tasks), np.sin(np.pi * (task + 0.5) / tasks)
+        frame = axes @ [[1, 0, 0], [0, c, -s], [0, s, c]]
+        turned = _turned(corners, frame)
+        if len(translations) == 1:
+            offsets, widths = _offsets(balls, frame[:, 2], task)
+            outline, cutting, triangles = cut_triangles(turned, offsets)
+        else:  # Planes that lie the second translation apart are one, so their outlines are joined.
+            step = translations[1] @ frame
+            step *= np.sign(step[2])
+            planes = int(np.ceil(PLANES * step[2] / np.ptp(turned[..., 2])))
+            widths = np.full(planes, step[2] / planes)
+            numbers = np.arange(np.floor(-1 / widths[0]) - 1, 1 / widths[0]).astype(int)
+            outline, cutting, triangles = cut_triangles(turned, (numbers + 2**0.5 * task % 1) * widths[0])
+            copies, cutting = np.divmod(numbers[cutting], planes)
+            outline -= np.column_stack([copies * step[0] % period, copies * step[1]])[:, None]
+        angles = _angles((3**0.5 * task + GOLDEN * np.arange(len(widths))) % 1, DIRECTIONS)
+        weights = np.sin(angles) * widths * np.pi / (DIRECTIONS * tasks)
+        return Sections(outline, cutting, patches[triangles], angles, weights, period)
+
+    return [partial(cut, task) for task in range(tasks)]
+
+
+def _normal_count(patches: Array) -> int:
+    return int(np.clip(patches.max() // 8, 64, 192))
+
+
+def _offsets(balls: Balls, normal: Array, task: int) -> tuple[Array, Array]:
+    """Offsets (PLANES,) along the normal, densest where the patches are, and the width that each stands for."""
+    centres, radii, shares = balls
+    quantiles = (np.arange(PLANES) + 2**0.5 * task % 1) / PLANES
+    return _spread(centres @ normal - radii, centres @ normal + radii, shares, quantiles)
+
+
+def _axes_along(translations: Array) -> Array:
+    """(d, d) orthonormal columns, of which the first span the translations."""
+    return np.linalg.qr(translations.T, mode="complete")[0]
+
+
+def _turned(points: Array, axes: Array) -> Array:
+    """Coordinates along the axes. The round-off of a matrix product could differ between two copies of one vertex."""
+    return np.add.reduce([points[..., k, None] * axes[k] for k in range(len(axes))])
+
+
+def _patch_balls(surface: Surface, patches: Array) -> Balls:
     """The centre (patches, d) and radius of a ball round each patch, and the patch's share of the planes."""
     count = int(patches.max()) + 1
     pieces, faces = surface.flat_pieces()
@@ -91,41 +161,6 @@ def _angles(phases: Array, directions: int) -> Array:
     return (np.arange(directions)[:, None] + phases) * np.pi / directions
 
 
-def _outline(ends: Array, patches: Array, phase: float, directions: int, share: float) -> Sections:
-    """In 2D, lines carry the exchange area d(width) d(angle) / 2."""
-    angles = _angles(np.array([phase]), directions)
-    weights = np.full(angles.shape, share * np.pi / directions / 2)
-    return Sections(ends, np.zeros(len(ends), int), patches, angles, weights)
-
-
-def _cut_rings(ends: Array, patches: Array, offsets: Array, widths: Array, phases: Array, directions: int) -> Sections:
-    """Cut the rings that segments (r, z) sweep out, by planes at `offsets` b from the axis, where x^2 = r^2 - b^2.
-
-    Lines at an angle to the x axis carry the exchange area 2 |cos(angle)| d(width) d(angle) db.
-    """
-    counts = np.searchsorted(offsets, ends[:, :, 0].max(axis=1))
-    rings, planes = np.repeat(np.arange(len(ends)), counts), ramps(counts)
-    r, z, b = ends[rings, :, 0], ends[rings, :, 1], offsets[planes, None]
-    dr, dz = np.diff(r), np.diff(z)
-    rise = dz / np.where(dr == 0, 1, dr)
-    z, r = z + rise * np.maximum(b - r, 0), np.maximum(r, b)
-    x = np.sqrt(r**2 - b**2)
-
-    # A cone's section is a hyperbola, which is followed by chords.
-    turn = np.abs(np.diff(np.arctan2(np.abs(dz) * x, np.abs(dr) * r)))[:, 0]
-    chords = 1 + (turn / TURN).astype(int)
-    arc = np.repeat(np.arange(len(rings)), chords)
-    t = (ramps(chords)[:, None] + [0, 1]) / chords[arc, None]
-    xs = (1 - t) * x[arc, :1] + t * x[arc, 1:]
-    zs = np.where(t == 0, z[arc, :1], z[arc, :1] + rise[arc] * (np.hypot(xs, b[arc]) - r[arc, :1]))
-    right = np.stack([xs, np.where(t == 1, z[arc, 1:], zs)], axis=2)
-
-    angles = _angles(phases, directions)
-    weights = 2 * np.abs(np.cos(angles)) * widths * np.pi / directions
-    both = np.concatenate([right, right[:, ::-1] * [-1, 1]])
-    return Sections(both, np.tile(planes[arc], 2), np.tile(patches[rings[arc]], 2), angles, weights)
-
-
 def _frames(wanted: int) -> tuple[Array, Array]:
     """About that many orthonormal frames (n, 3, 3), and weights (n,) that average their last columns over a hemisphere.
 
@@ -139,31 +174,3 @@ def _frames(wanted: int) -> tuple[Array, Array]:
     c, s, z, r = np.cos(azimuths), np.sin(azimuths), heights[circle], np.sqrt(1 - heights[circle] ** 2)
     frames = np.array([[-s, -z * c, r * c], [c, -z * s, r * s], [0 * r, r, z]])
     return frames.transpose(2, 0, 1), (weights / counts)[circle]
-
-
-def _cut_triangles(
-    corners: Array, patches: Array, frame: Array, offsets: Array, widths: Array, phases: Array, directions: int
-) -> Sections:
-    """Cut triangles by the planes at `offsets` along the frame's last axis.
-
-    On average over all frames, lines carry the exchange area (2 / pi) d(width) d(angle) d(offset).
-    """
-    # Not a matrix product, whose round-off could differ between two copies of one vertex.
-    turned = corners[..., :1] * frame[0] + corners[..., 1:2] * frame[1] + corners[..., 2:] * frame[2]
-    passed = np.searchsorted(offsets, turned[:, :, 2])
-    first = passed.min(axis=1)
-    counts = passed.max(axis=1) - first
-    triangles = np.repeat(np.arange(len(corners)), counts)
-    planes = first[triangles] + ramps(counts)
-
-    # Each segment runs from the edge that rises through the plane to the edge that falls through it.
-    above = passed[triangles] > planes[:, None]
-    next_above = np.roll(above, -1, axis=1)
-    rising, falling = np.argmax(~above & next_above, axis=1), np.argmax(above & ~next_above, axis=1)
-    low = turned[triangles[:, None], np.column_stack([rising, (falling + 1) % 3])]
-    high = turned[triangles[:, None], np.column_stack([(rising + 1) % 3, falling])]
-    t = (offsets[planes, None] - low[..., 2]) / (high[..., 2] - low[..., 2])
-    ends = low[..., :2] + t[..., None] * (high - low)[..., :2]
-
-    angles = _angles(phases, directions)
-    return Sections(ends, planes, patches[triangles], angles, np.tile(2 * widths / directions, (directions, 1)))
