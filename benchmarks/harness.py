@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import threading
@@ -18,6 +19,7 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks/results"
+OWN_BIN = Path(sys.executable).parent
 PEER_BIN = ROOT / ".venv-mpich/bin"
 PAPER = "-bouss_mesh paper -bouss_nu 0.01 -bouss_kappa 0.01"
 _ENVIRONMENT = dict(os.environ) | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -34,13 +36,20 @@ class Measurement:
         return sum(self.mebibytes)
 
 
-def measure(folder: Path, words: list[Any], ranks: int = 1, limit: int = 3600) -> tuple[float, list[float], str]:
-    """Run the Python in `folder` with these arguments. Returns seconds, peak MiB by rank, and the output."""
+def measure(
+    folder: Path, words: list[Any], ranks: int = 1, limit: int = 3600, checkout: Path = ROOT
+) -> tuple[float, list[float], str]:
+    """Run the Python in `folder` with these arguments, in `checkout`. Returns seconds, peak MiB by rank and output."""
     launcher = folder / "mpiexec" if (folder / "mpiexec").exists() else "mpiexec"
     command = ["timeout", limit, *[launcher, "-n", ranks] * (ranks > 1), folder / "python", *words]
     started, peaks, done = perf_counter(), {}, threading.Event()
     with subprocess.Popen(
-        list(map(str, command)), env=_ENVIRONMENT, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+        list(map(str, command)),
+        env=_ENVIRONMENT,
+        cwd=checkout,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
     ) as process:
         watcher = threading.Thread(target=_watch_memory, args=(process.pid, peaks, done))
         watcher.start()
@@ -71,10 +80,11 @@ def _watch_memory(pid: int, peaks: dict[int, float], done: threading.Event) -> N
                         peaks[child.pid] = int(line.split()[1]) / 1024
 
 
-def ours(options: str, ranks: int = 1, folder: Path = Path(sys.executable).parent) -> Measurement:
+def ours(options: str, ranks: int = 1, folder: Path = OWN_BIN, checkout: Path = ROOT) -> Measurement:
     with TemporaryDirectory() as scratch:
         path = Path(scratch) / "summary.json"
-        seconds, memory, _ = measure(folder, ["-m", "snes_bouss", "-bouss_summary", path, *options.split()], ranks)
+        words = ["-m", "snes_bouss", "-bouss_summary", path, *shlex.split(options)]
+        seconds, memory, _ = measure(folder, words, ranks, checkout=checkout)
         return Measurement(seconds, memory, json.loads(path.read_text()))
 
 
@@ -89,14 +99,24 @@ def peer_case(name: str, *settings: Any) -> Path:
     """Write a peer's input; benchmarks/peer_case.py lists the settings."""
     RESULTS.mkdir(exist_ok=True)
     path = RESULTS / f"{name}.npz"
-    measure(Path(sys.executable).parent, ["-m", "benchmarks.peer_case", path, *settings])
+    measure(OWN_BIN, ["-m", "benchmarks.peer_case", path, *settings])
     return path
 
 
 def alternate(runs: Mapping[str, Callable[[], Measurement]], repeats: int) -> dict[str, list[Measurement]]:
-    """Take turns, so that a drift in the machine's speed falls on all alike. A first round warms the caches."""
-    rounds = [{name: run() for name, run in runs.items()} for _ in range(repeats + 1)][1:]
+    """Take turns, so that a drift in the machine's speed falls on all alike. Warm any caches before."""
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(repeats)]
     return {name: [measurements[name] for measurements in rounds] for name in runs}
+
+
+def paired_ratio(these: list[Measurement], those: list[Measurement], quantity: str = "seconds") -> float:
+    """The median, over the rounds, of one code's `seconds` or `memory` over the other's."""
+    return median(getattr(a, quantity) / getattr(b, quantity) for a, b in zip(these, those, strict=True))
+
+
+def warm_dolfinx(shape: str, element: str) -> None:
+    """Have it compile its forms, which it keeps."""
+    peer("dolfinx", peer_case("warming", shape, 3, 0, element, 1, 1, 10))
 
 
 def median_seconds(measurements: list[Measurement]) -> float:

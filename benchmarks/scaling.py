@@ -4,7 +4,7 @@ import argparse
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks.harness import Measurement, alternate, median_seconds, ours, peer, peer_case
+from benchmarks.harness import Measurement, alternate, median_seconds, ours
 from benchmarks.pages import DOCS, publish, table
 
 PAGE = DOCS / "clusters.md"
@@ -82,25 +82,8 @@ def ranks() -> None:
     publish(PAGE, "ranks", table([*HEADER[2:6], "speed-up", "MiB on the largest rank", "Nu"], rows) + spread)
 
 
-def against_dolfinx() -> None:
-    peer("dolfinx", peer_case("cube", "cube", 3, 1.3, "taylor-hood", 0.71, 1, 1e4))  # warms its compile cache
-    theirs = peer("dolfinx", peer_case("cube", "cube", MIDDLE, 1.3, "taylor-hood", 0.71, 1, 1e4))
-    runs = {"DOLFINx with MUMPS": theirs, "snes_bouss": cube(MIDDLE)}
-    rows = [
-        [
-            name,
-            f"{run.seconds:.1f}",
-            f"{theirs.seconds / run.seconds:.1f}",
-            f"{run.memory / 1024:.2f}",
-            f"{run.result['nusselt']:.8f}",
-        ]
-        for name, run in runs.items()
-    ]
-    publish(PAGE, "dolfinx", table(["code", "seconds", "times as fast", "GiB", "Nu"], rows))
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, ranks, against_dolfinx, million)}
+    parts = {part.__name__: part for part in (growth, ranks, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     for part in parser.parse_args().parts or parts:

@@ -2,11 +2,24 @@
 
 import argparse
 import json
+import shlex
 from functools import partial
 from pathlib import Path
 from statistics import median
 
-from benchmarks.harness import PAPER, PEER_BIN, Measurement, alternate, measure, median_seconds, ours, peer, peer_case
+from benchmarks.harness import (
+    PAPER,
+    PEER_BIN,
+    Measurement,
+    alternate,
+    measure,
+    median_seconds,
+    ours,
+    paired_ratio,
+    peer,
+    peer_case,
+    warm_dolfinx,
+)
 from benchmarks.pages import DOCS, publish, table
 
 PAGE = DOCS / "performance.md"
@@ -31,29 +44,54 @@ def steps(repeats: int) -> None:
     publish(PAGE, "steps", table(["step", "ms", "over DOLFINx's", "over our Newton step"], rows))
 
 
-def _compare(name: str, results: dict[str, list[Measurement]]) -> None:
-    rows, baseline = [], median_seconds(results["DOLFINx"])
-    for code, runs in results.items():
-        seconds, result = median_seconds(runs), runs[0].result
+def _compare(name: str, runs: dict[str, partial[Measurement]], repeats: int) -> None:
+    rows, results = [], alternate(runs, repeats)
+    for code, measured in results.items():
+        result, memory = measured[0].result, median(run.memory for run in measured)
         count = result["iterations"] if "iterations" in result else result["steps"]
-        memory = max(run.memory for run in runs)
-        rows.append(
-            [code, f"{seconds:.2f}", f"{baseline / seconds:.1f}", f"{memory:.0f}", count, f"{result['nusselt']:.10f}"]
-        )
+        nusselt = result["nusselt"] or result["heat_flow"]["right"]
+        times = [f"{median_seconds(measured):.2f}", f"{paired_ratio(results['DOLFINx'], measured):.1f}"]
+        rows.append([code, *times, f"{memory:.0f}", count, f"{nusselt:.9f}"])
     publish(PAGE, name, table(["code", "seconds", "times as fast as DOLFINx", "MiB", "steps on this mesh", "Nu"], rows))
 
 
-def _ours(options: str) -> dict[str, partial[Measurement]]:
-    return {
-        "snes_bouss": partial(ours, options, folder=PEER_BIN),
-        "snes_bouss on Debian's PETSc": partial(ours, options),
+def _peers(case: Path) -> dict[str, partial[Measurement]]:
+    """NGSolve takes part if it is installed."""
+    peers = {"DOLFINx": partial(peer, "dolfinx", case)}
+    has_ngsolve = any(PEER_BIN.parent.glob("lib/*/site-packages/ngsolve"))
+    return peers | ({"NGSolve": partial(peer, "ngsolve", case)} if has_ngsolve else {})
+
+
+def _ours(options: str) -> partial[Measurement]:
+    return partial(ours, options, folder=PEER_BIN)
+
+
+def _from_file(case: Path) -> str:
+    mesh = shlex.quote(str(case.with_suffix(".msh")))
+    return f"-bouss_mesh {mesh} -bouss_bc_left_temperature 0 -bouss_bc_right_temperature 1"
+
+
+def same_problem(repeats: int, n: int = 32) -> None:
+    warm_dolfinx("paper", "scott-vogelius")
+    case, numbers = peer_case("paper", "paper", n, 0, "scott-vogelius", 0.01, 0.01, 1e6), "-bouss_ri 100"
+    runs = {
+        "snes_bouss, built-in mesh": _ours(f"{PAPER} {numbers} -bouss_mesh_n {n}"),
+        "snes_bouss, the same mesh from a file": _ours(f"{PAPER} {numbers} {_from_file(case)}"),
+        "snes_bouss, built-in mesh, on Debian's PETSc": partial(ours, f"{PAPER} {numbers} -bouss_mesh_n {n}"),
     }
+    _compare("same problem", runs | _peers(case), repeats)
 
 
-def same_problem(repeats: int) -> None:
-    case = peer_case("paper", "paper", 32, 0, "scott-vogelius", 0.01, 0.01, 1e6)
-    peers = {"DOLFINx": partial(peer, "dolfinx", case), "NGSolve": partial(peer, "ngsolve", case)}
-    _compare("same problem", alternate(_ours(f"{PAPER} -bouss_ri 100") | peers, repeats))
+def cube(repeats: int, n: int = 10) -> None:
+    warm_dolfinx("cube", "taylor-hood")
+    case = peer_case("cube", "cube", n, 1.3, "taylor-hood", 0.71, 1, 1e4)
+    options = f"-bouss_mesh cube -bouss_mesh_n {n} -bouss_element taylor-hood -bouss_ra 1e4 -bouss_solver"
+    runs = {
+        "DOLFINx": partial(peer, "dolfinx", case),
+        "snes_bouss, `direct`": _ours(f"{options} direct"),
+        "snes_bouss, `multigrid`, on Debian's PETSc": partial(ours, f"{options} multigrid"),
+    }
+    _compare("cube", runs, repeats)
 
 
 def _coarsest_taylor_hood() -> tuple[int, float]:
@@ -69,19 +107,19 @@ def _coarsest_taylor_hood() -> tuple[int, float]:
 
 def same_accuracy(repeats: int) -> None:
     n, grading = _coarsest_taylor_hood()
-    case: Path = peer_case("graded", "cavity", n, grading, "taylor-hood", 0.71, 1, 1e6)
-    runs = {"DOLFINx": partial(peer, "dolfinx", case), "NGSolve": partial(peer, "ngsolve", case)}
-    runs |= _ours(f"-bouss_element taylor-hood -bouss_mesh_n {n} -bouss_mesh_grading {grading}")
-    runs["snes_bouss with no options"] = partial(ours, "", folder=PEER_BIN)
+    warm_dolfinx("cavity", "taylor-hood")
+    runs = _peers(peer_case("graded", "cavity", n, grading, "taylor-hood", 0.71, 1, 1e6))
+    runs["snes_bouss"] = _ours(f"-bouss_element taylor-hood -bouss_mesh_n {n} -bouss_mesh_grading {grading}")
+    runs["snes_bouss with no options"] = _ours("")
     publish(PAGE, "accuracy mesh", f"That mesh has n = {n} and grading {grading}.\n")
-    _compare("same accuracy", alternate(runs, 2 * repeats + 1))
+    _compare("same accuracy", runs, 2 * repeats + 1)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, same_problem, same_accuracy)}
+    parts = {part.__name__: part for part in (steps, same_problem, same_accuracy, cube)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     for part in arguments.parts or parts:
         parts[part](arguments.repeats)
