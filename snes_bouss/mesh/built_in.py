@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from math import log, pi
+from math import ceil, log, pi
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.arrays import Array
 
 RADII = {"inner": 0.625, "outer": 1.625}
+LONG = 2.0  # a cavity whose sides differ by more than this factor is a slot or a layer
 
 
 @dataclass(frozen=True)
@@ -19,25 +20,40 @@ class BuiltIn:
     """At Ra = 10^decades it has `counts` cells per unit length and `gradings`; in between, these are interpolated."""
 
     dim: int
-    build: Callable[[int, float, float], Triangulation]  # from n, height and grading
+    build: Callable[[int, float, float, float | None], Triangulation]  # from n, height, grading and stretch
     temperatures: Mapping[str, float]  # of its walls, by default
     density: float  # cells over n^d
     decades: tuple[float, ...]
     counts: tuple[int, ...]
     gradings: tuple[float, ...] | None = None
 
+    def cells_across(self, decades: float, degree: int, aspect: float) -> int:
+        """The cells across the short side, for elements of this degree in a shape `aspect` times as long."""
+        count = float(np.interp(decades, self.decades, self.counts))
+        if len(self.counts) > 1:  # a higher degree is more accurate even with somewhat fewer unknowns
+            count *= (2 / degree) ** 1.25
+        if aspect <= LONG:
+            return 2 * ceil(count / 2 - 1e-9)
+        # Wall layers thicken as the fourth root of their length. The count stays even when it is halved.
+        return 4 * max(2 if degree == 2 else 1, round(count * (LONG / aspect) ** 0.25 / 4))
 
-def _box(dim: int, n: int, height: float, grading: float) -> Triangulation:
+
+def _box(dim: int, n: int, height: float, grading: float, stretch: float | None) -> Triangulation:
     sides = (1.0,) * (dim - 1) + (height,)
-    return shapes.box([side * shapes.graded(max(1, round(n * side)), grading) for side in sides])
+    if stretch is None:
+        return shapes.box([side * shapes.graded(max(1, round(n * side)), grading) for side in sides])
+    short = min(sides)
+    across = shapes.graded(max(1, round(n * short)), grading)
+    along = shapes.drawn_out(across, max(sides) / short, stretch)
+    return shapes.box([side * (across if side == short else along / along[-1]) for side in sides])
 
 
 def _onto_circle(radius: float, points: Array) -> Array:
     return radius * points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def _annulus(n: int, *_: float) -> Triangulation:
-    from snes_bouss.mesh.readers.objects import from_netgen, import_netgen_2d
+def _annulus(n: int, *_: float | None) -> Triangulation:
+    from snes_bouss.mesh.readers.netgen import from_netgen, import_netgen_2d
 
     geometry = import_netgen_2d().SplineGeometry()
     for name, radius in RADII.items():  # finer at the walls, for their layers and their curvature

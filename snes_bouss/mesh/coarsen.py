@@ -46,7 +46,7 @@ def _thinned(joined: DistributedMesh) -> DistributedMesh | None:
         if parts:
             cell_ids, *gathered = map(np.concatenate, zip(*parts, strict=True))
             order = np.argsort(cell_ids)  # so that the result is the same on any number of ranks
-            whole = _thin_whole(mesh, *(column[order] for column in gathered))
+            whole = _thin_whole(joined, *(column[order] for column in gathered))
     return distribute(lambda: cast(Triangulation, whole), comm) if comm.bcast(whole is not None) else None
 
 
@@ -62,6 +62,7 @@ def _thin_whole(
 ) -> Triangulation | None:
     """From the columns of all cells. Only the tables of `mesh` are used."""
     dim, size = mesh.dim, vertex_ids.max() + 1
+    periodic_tags = mesh.periodicity.tags if mesh.periodicity else np.zeros(len(mesh.outer_tags), bool)
     points, images = np.empty((size, dim)), np.empty(size, int)
     points[vertex_ids], images[vertex_ids] = corners, joined_ids
     cell, side = np.nonzero(is_wall)
@@ -71,6 +72,8 @@ def _thin_whole(
     tag_of_label[labels] = facet_tags[cell, side]
     fine = Simplices(vertex_ids, cell_tags), Simplices(vertex_ids[cell[:, None], simplex.facets(dim)[side]], labels)
 
+    if not _has_room(images[vertex_ids], images[fine[1].vertices[~periodic_tags[facet_tags[cell, side]]]]):
+        return None
     cells, walls = thin(points, *fine, images)
     if len(cells.labels) > _WORTHWHILE * len(corners) or not _is_sound(cells, walls, *fine):
         return None
@@ -82,6 +85,15 @@ def _thin_whole(
         _groups(mesh.boundaries, tag_of_label[walls.labels], number[walls.vertices]),
         _groups(mesh.regions, cells.labels, np.arange(len(cells.labels))),
     )
+
+
+def _has_room(cells: Array, walls: Array) -> bool:
+    """Is any vertex three edges from all walls? Across fewer cells, a coarser mesh's flow would only mislead."""
+    near = np.zeros(cells.max() + 1, bool)
+    near[walls] = True
+    for _ in range(2):
+        near[cells[near[cells].any(axis=1)]] = True
+    return not near.all()
 
 
 def _is_sound(cells: Simplices, walls: Simplices, fine_cells: Simplices, fine_walls: Simplices) -> bool:

@@ -14,6 +14,7 @@ from snes_bouss.support.arrays import Array, best_of_each, ramps, row_ids, sum_i
 _CREASE = np.cos(np.radians(32))  # where a wall bends more, its vertices stay on the bend
 _TILT = np.cos(np.radians(20))  # one collapse turns no piece of a curved wall by more
 _POOR = {2: 0.3, 3: 0.15}  # a collapse makes no cell worse than this, or than the worst that it replaces
+_DETOUR = 0.2  # the worth of a move into a vertex that must go too; without such moves, a grid stays a grid
 _ATTEMPTS = 3  # for each vertex, as its neighbours go
 _CHUNK = 2000  # vertices per pass, to bound memory
 
@@ -54,7 +55,7 @@ def thin(points: Array, cells: Simplices, walls: Simplices, images: Array) -> tu
         rows = images[strata[level].vertices]
         free = depth == level
         free[rows[stays[rows].any(axis=1)]] = False
-        stays |= _apart(rows, priority * free)
+        stays |= _every_other(rows, free)
 
     frames, attempts = _local_frames(points, cells.vertices), _ATTEMPTS * ~stays
     while attempts.any():
@@ -63,7 +64,7 @@ def thin(points: Array, cells: Simplices, walls: Simplices, images: Array) -> tu
         for part in np.array_split(np.flatnonzero(chosen), chosen.sum() // _CHUNK + 1):
             moving = np.zeros(len(depth), bool)
             moving[part] = True
-            sources, targets = _best_moves(points, frames, strata, moving[images], depth[images], images)
+            sources, targets = _best_moves(points, frames, strata, moving[images], stays[images], depth[images], images)
             target[sources], attempts[images[sources]] = targets, 0
         attempts[chosen & (attempts > 0)] -= 1
         strata[:dim] = [stratum.mapped(target) for stratum in strata[:dim]]
@@ -83,6 +84,21 @@ def _creases(points: Array, pieces: Simplices) -> Simplices:
     smooth = (-(away * away[first[which]]).sum(axis=1) > _CREASE) & (labels == labels[first[which]])
     creases = sides[first[(count != 2) | (np.bincount(which, smooth, len(first)) == 0)]]
     return Simplices(creases, np.zeros(len(creases), int))
+
+
+def _every_other(rows: Array, free: Array) -> Array:
+    """As `_apart`, but in the mesher's own order, which picks every other line of a structured block.
+
+    Each choice depends on the last, so this is a loop; it takes less time than the collapses that follow.
+    """
+    places = np.argsort(rows, axis=None, kind="stable")
+    neighbours, free = rows[places // rows.shape[1]], free.copy()
+    starts = np.searchsorted(rows.ravel()[places], np.arange(len(free) + 1)).tolist()
+    for vertex in np.flatnonzero(free).tolist():
+        if free[vertex]:
+            free[neighbours[starts[vertex] : starts[vertex + 1]]] = False
+            free[vertex] = True
+    return free
 
 
 def _apart(rows: Array, priority: Array) -> Array:
@@ -129,13 +145,14 @@ def _pairs(sources: Array, centres: Array) -> tuple[Array, Array, Array]:
 
 
 def _best_moves(
-    points: Array, frames: Array, strata: list[Simplices], moving: Array, depth: Array, images: Array
+    points: Array, frames: Array, strata: list[Simplices], moving: Array, stays: Array, depth: Array, images: Array
 ) -> tuple[Array, Array]:
     """The moving vertices that have a neighbour to slide into, and that neighbour. Walls slide within themselves."""
     size, stars = len(points), [_star(stratum.vertices, moving) for stratum in strata[:-1]]
     keys = [(centres[:, None] * size + others)[depth[centres] == k] for k, (centres, others) in enumerate(stars)]
     sources, targets = np.divmod(np.unique(np.concatenate([part.ravel() for part in keys])), size)
     quality = _quality(points, frames, stars[0], sources, targets, depth > 0, images)
+    quality[~stays[targets]] *= _DETOUR
     for star in stars[1:]:
         quality[_tilting(points, star, sources, targets)] = 0
     if size > images.max() + 1:  # a move on a periodic wall is as good as the worst of its images

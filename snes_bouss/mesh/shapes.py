@@ -18,6 +18,20 @@ def graded(cells: int, grading: float) -> Array:
     return (1 + (np.tanh(grading * uniform) / np.tanh(grading) if grading else uniform)) / 2
 
 
+def drawn_out(across: Array, length: float, stretch: float) -> Array:
+    """Points on a long side of a box, in units of its short side, whose points are `across`.
+
+    The ends are graded like the short side, and the cells between are `stretch` times as long as its central ones.
+    Their number is even, so that the box keeps its symmetry.
+    """
+    widths = np.diff(across)[: len(across) // 2]
+    end = widths * stretch ** (np.arange(len(widths)) / len(widths))
+    middle = widths[-1] * stretch
+    half = np.append(end, np.full(max(0, round((length / 2 - end.sum()) / middle)), middle))
+    points = np.cumsum([0, *half, *half[::-1]])
+    return length * (points / points[-1])
+
+
 def box(axes: Sequence[Array], mirrored: bool = True) -> Triangulation:
     """A tensor grid cut into simplices. If `mirrored`, the cuts are mirrored at the mid-planes, so that diagonals
     run into every corner and no cell has all its vertices on the walls."""

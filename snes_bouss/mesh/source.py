@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil, isfinite, log10
 from numbers import Integral
@@ -12,7 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.mesh import limits
-from snes_bouss.mesh.built_in import BUILT_IN
+from snes_bouss.mesh.built_in import BUILT_IN, LONG
 from snes_bouss.mesh.distributed import DistributedMesh, distribute
 from snes_bouss.mesh.refine import onto_curves, refine
 from snes_bouss.mesh.triangulation import Triangulation
@@ -20,6 +20,7 @@ from snes_bouss.support.errors import InputError, suggestion
 from snes_bouss.support.parallel import Comm
 
 _USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
+_SLOT_STRETCH, _LAYER_STRETCH = 1.4, 1.0  # an upright slot's eddies are long, but a level layer's rolls are round
 _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
 
 
@@ -27,10 +28,14 @@ _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much 
 class Mesh:
     """`source`, refined `refine` times and then multiplied by `scale`.
 
-    The source is a built-in mesh's name, the path of a .msh, .vol or .vol.gz file, a Netgen mesh or geometry, or a
+    The source is a built-in mesh's name, the path of a mesh file or a .geo script, a Netgen mesh or geometry, or a
     DMPlex. `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
     their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number if `n` is None. `height` is
-    that of `cavity`. `max_cells` replaces the limit that memory sets.
+    that of `cavity`. `max_cells` replaces the limit that memory sets. `flatten` reads a mesh that is one cell thick
+    as 2D.
+
+    With a `stretch`, which a long cavity with no `n` chooses itself, `n` counts across the short side only. The long
+    side is graded at its ends, and between them its cells are that many times as long as the widest ones across.
     """
 
     source: Any = "cavity"
@@ -40,10 +45,12 @@ class Mesh:
     refine: int = 0
     grading: float | None = None
     max_cells: int | None = None
+    flatten: bool = False
+    stretch: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.source, PETSc.DM):
-            from snes_bouss.mesh.readers.objects import from_plex
+            from snes_bouss.mesh.readers.plex import from_plex
 
             object.__setattr__(self, "source", from_plex(self.source))
         for name, value in (("height", self.height), ("scale", self.scale)):
@@ -56,6 +63,8 @@ class Mesh:
             raise InputError("Only cavity and cube have a grading, and it must be from 0 to 5.")
         if self.height != 1 and self.shape != "cavity":
             raise InputError("Only the mesh 'cavity' has a height to set.")
+        if self.stretch is not None and not (self.shape == "cavity" and 0.1 <= self.stretch <= 100):
+            raise InputError("Only the mesh 'cavity' has a stretch, and it must be from 0.1 to 100.")
         if self.n is not None and self.shape is None and not hasattr(self.source, "GenerateMesh"):
             raise InputError("Only a built-in mesh has a resolution n to set. Refine any other mesh instead.")
 
@@ -68,9 +77,10 @@ class Mesh:
         regions: Mapping[Any, Any] | None = None,
         **settings: Any,
     ) -> "Mesh":
-        """From points (n, d) and cells (m, 3 or 4). By name or number, `boundaries` lists faces (k, d) as their point
+        """From points (n, d) and cells (m, k), or rows of mixed length: triangles, quadrilaterals, tetrahedra,
+        pyramids, prisms or hexahedra, in VTK's order. By name or number, `boundaries` lists faces as their point
         numbers, and `regions` lists cell numbers."""
-        from snes_bouss.mesh.readers.objects import from_arrays
+        from snes_bouss.mesh.readers.arrays import from_arrays
 
         return cls(from_arrays(points, cells, boundaries or {}, regions or {}), **settings)
 
@@ -90,21 +100,27 @@ class Mesh:
     def settings(self) -> dict[str, Any]:
         """Plain values, for JSON."""
         numbers = {name: np.array(getattr(self, name)).item() for name in ("n", "grading", "height", "scale", "refine")}
-        return {"name": self.name, **numbers}
+        unusual = {"stretch": self.stretch and float(self.stretch), "flatten": bool(self.flatten)}
+        return {"name": self.name, **numbers, **{name: value for name, value in unusual.items() if value}}
 
-    def resolved(self, rayleigh: float) -> "Mesh":
-        """With `n` and `grading` chosen for a flow whose Rayleigh number per unit length cubed is `rayleigh`."""
+    def resolved(self, rayleigh: float, degree: int = 2) -> "Mesh":
+        """With what was left open chosen for elements of this degree, and for a flow whose Rayleigh number per unit
+        length cubed is `rayleigh`."""
         if self.shape is None:
             return self
-        shape, width = BUILT_IN[self.shape], min(1.0, self.height)
+        shape, width, n, stretch = BUILT_IN[self.shape], min(1.0, self.height), self.n, self.stretch
         decades = log10(max(rayleigh * (self.scale * width) ** 3, 1.0))
-        n = ceil(2 * ceil(np.interp(decades, shape.decades, shape.counts) / 2 - 1e-9) / width)
-        if self.n is not None:  # then the mesh must not depend on Ra
-            n, decades = self.n, _USUAL_DECADES[shape.dim]
+        if n is None:
+            across = shape.cells_across(decades, degree, max(1.0, self.height) / width)
+            n = ceil(across / width)
+            if stretch is None and not 1 / LONG <= self.height <= LONG:
+                stretch = _SLOT_STRETCH if self.height > 1 else _LAYER_STRETCH
+        else:  # then the mesh must not depend on Ra
+            decades = _USUAL_DECADES[shape.dim]
         grading = self.grading
         if grading is None and shape.gradings is not None:
             grading = round(float(np.interp(decades, shape.decades, shape.gradings)), 6)
-        return replace(self, n=n, grading=grading)
+        return replace(self, n=n, grading=grading, stretch=stretch)
 
     def coarser(self) -> "Mesh | None":
         """The same domain with cells of twice the size, or None."""
@@ -123,7 +139,16 @@ class Mesh:
     def distribute(self, comm: Comm, straight: bool = False) -> DistributedMesh:
         """Collective. With `straight`, cells lose their curves before refinement, as in a version 1 checkpoint."""
         most = dict.fromkeys((2, 3), self.max_cells) if self.max_cells else limits.default_limits(comm)
-        mesh = distribute(lambda: self.resolved(0.0)._triangulate(most), comm)
+
+        def build() -> Triangulation:
+            whole = self.resolved(0.0)._triangulate(most)
+            if not self.flatten:
+                return whole
+            from snes_bouss.mesh.readers.extrusion import flatten
+
+            return flatten(whole)
+
+        mesh = distribute(build, comm)
         limits.check_size(int(mesh.cell_counts.sum()), mesh.dim, self.refine, most[mesh.dim])
         mesh = replace(mesh, midpoints=None) if straight else onto_curves(mesh)
         known = partial(self._halved, comm) if self.shape else None
@@ -139,7 +164,7 @@ class Mesh:
 
     def _halved(self, comm: Comm) -> DistributedMesh | None:
         mesh = replace(self.resolved(0.0), refine=0).coarser()
-        return mesh and mesh.distribute(comm)
+        return mesh.distribute(comm) if mesh else None
 
     def _triangulate(self, most: Mapping[int, int]) -> Triangulation:
         source = self.source
@@ -151,7 +176,7 @@ class Mesh:
                 * max(1.0, min(self.n, 10**50) * self.height)
             )
             limits.check_size(cells, shape.dim, self.refine, most[shape.dim])
-            return shape.build(self.n, self.height, self.grading or 0.0)
+            return shape.build(self.n, self.height, self.grading or 0.0, self.stretch)
         if isinstance(source, Triangulation):
             return source
         if isinstance(source, str) and "." not in source and not os.path.exists(source):
@@ -163,7 +188,7 @@ class Mesh:
 
             return read_file(source, max(most.values()))
         if hasattr(source, "GenerateMesh") or hasattr(source, "Save"):
-            from snes_bouss.mesh.readers.objects import from_netgen
+            from snes_bouss.mesh.readers.netgen import from_netgen
 
             return from_netgen(source, self.n)
         raise InputError(f"A {type(source).__name__} is no mesh. Give a name, a path, a Netgen object or a DMPlex.")

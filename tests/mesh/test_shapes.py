@@ -36,3 +36,23 @@ def test_points_are_found_on_any_rank(comm, mesh):
     found, depth = Locator(part).sample(points, lambda cells, at: np.einsum("qv,qvi->qi", at, part.corners[cells]))
     np.testing.assert_allclose(found[:-1], points[:-1], atol=1e-12)
     assert depth[:-1].min() > -1e-12 and depth[-1] < 0
+
+
+@pytest.mark.parametrize("height, rayleigh, most", [(40, 2e4, 6000), (8, 3.4e5, 5000), (0.05, 8e7, 4500)])
+def test_long_cavities_are_fine_only_at_their_walls(comm, height, rayleigh, most):
+    mesh = Mesh("cavity", height=height).resolved(rayleigh)
+    assert mesh.resolved(1.0) == mesh
+    corners = np.vstack(comm.allgather(mesh.distribute(comm).corners))
+    assert len(corners) < most
+    across, along = sorted((np.diff(np.unique(corners[..., axis])) for axis in range(2)), key=len)
+    assert along.sum() == pytest.approx(max(1, height)) and along == pytest.approx(along[::-1])
+    assert along[0] == pytest.approx(across[0], rel=0.05) and along.max() < 2 * across.max()
+
+
+def test_a_given_n_counts_along_every_side(comm):
+    assert Mesh("cavity", n=4, height=10).resolved(1e6).distribute(comm).cell_counts.sum() == 2 * 4 * 40
+
+
+def test_a_higher_degree_takes_a_coarser_mesh():
+    assert [Mesh("cavity").resolved(1e7, degree).n for degree in (2, 3, 4, 5)] == [44, 26, 18, 14]
+    assert Mesh("paper").resolved(1e7, 5).n == 32 and Mesh("cavity", n=9).resolved(1e7, 5).n == 9
