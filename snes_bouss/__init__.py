@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from snes_bouss.analysis.accuracy import refine_until
     from snes_bouss.driver.solver import Solver, solve
+    from snes_bouss.equations.terms.term import Term
     from snes_bouss.mesh.source import Mesh
     from snes_bouss.problem.fluids import Fluid
-    from snes_bouss.problem.problem import Problem, Region, Wall
+    from snes_bouss.problem.laws import Laws
+    from snes_bouss.problem.problem import Problem
+    from snes_bouss.problem.walls import Region, Wall
     from snes_bouss.results.solution import Solution
     from snes_bouss.solvers.anderson import Anderson
     from snes_bouss.solvers.continuation import Continuation
@@ -33,6 +36,7 @@ __all__ = [
     "DampedNewton",
     "Fluid",
     "InputError",
+    "Laws",
     "Mesh",
     "Picard",
     "PressureOperators",
@@ -41,6 +45,7 @@ __all__ = [
     "Region",
     "Solution",
     "Solver",
+    "Term",
     "TwoLevel",
     "Wall",
     "attach",
@@ -52,7 +57,10 @@ _MODULES = {
     "support.errors": ("InputError",),
     "mesh.source": ("Mesh",),
     "problem.fluids": ("Fluid",),
-    "problem.problem": ("Problem", "Region", "Wall"),
+    "problem.problem": ("Problem",),
+    "problem.walls": ("Region", "Wall"),
+    "problem.laws": ("Laws",),
+    "equations.terms.term": ("Term",),
     "results.solution": ("Solution",),
     "driver.solver": ("Solver", "solve"),
     "solvers.anderson": ("Anderson",),
@@ -69,6 +77,6 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            import_module("mpi4py.MPI")  # some builds of PETSc find their MPI library only once it is loaded
+            import_module(f"{__name__}.support.installation").load_petsc()
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,8 +6,10 @@ from typing import Any
 from snes_bouss.cli import table
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.problem.fluids import PROPERTIES, Fluid
-from snes_bouss.problem.problem import Problem, Region, Wall
+from snes_bouss.problem.fluids import Fluid
+from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.tables import PROPERTIES
+from snes_bouss.problem.walls import Region, Wall
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 
@@ -41,18 +43,27 @@ def read_problem(read: options.Reader) -> Problem:
         heat_source=read.optional_number("bouss_heat_source"),
         element=read.text("bouss_element"),
         fluid=_read_fluid(read),
+        temperature_unit=read.text("bouss_temperature_unit"),
+        degree=read.integer("bouss_degree", 2),
+        axisymmetric=read.flag("bouss_axisymmetric"),
+        emissivity=read.optional_number("bouss_emissivity"),
     )
 
 
 def _read_fluid(read: options.Reader) -> Fluid | None:
     numbers = {name: read.optional_number(f"bouss_fluid_{name}") for name in (*PROPERTIES, "temperature", "gravity")}
     name, given = read.text("bouss_fluid"), {key: value for key, value in numbers.items() if value is not None}
-    return Fluid(name or "custom", **given) if name or given else None
+    variable = read.flag("bouss_fluid_variable")
+    if variable and not (name or given):
+        raise InputError("-bouss_fluid_variable needs a fluid. Add -bouss_fluid air or water.")
+    return Fluid(name or "custom", variable=variable, **given) if name or given else None
 
 
 def _read_setting(read: options.Reader, name: str, setting: str) -> Any:
     if setting in ("slip", "open", "solid"):
         return read.flag(name)
+    if setting == "periodic":
+        return read.text(name)
     if setting not in ("velocity", "robin"):
         return read.optional_number(name)
     values = tuple(read.numbers(name) or ())

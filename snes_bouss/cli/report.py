@@ -5,8 +5,10 @@ from typing import Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.survey import Survey
-from snes_bouss.problem import fluids
-from snes_bouss.results.solution import Samples, Solution
+from snes_bouss.problem import tables
+from snes_bouss.results import cautions, regime
+from snes_bouss.results.probes import Samples
+from snes_bouss.results.solution import Solution
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
 
@@ -21,20 +23,54 @@ def _plain(name: str) -> str:
 
 
 def heading(solver: Solver, with_numbers: bool) -> str:
-    system, c, fluid = solver.system, solver.system.coefficients, solver.problem.fluid
-    cells = f"{system.mesh.cell_counts.sum():,} {_CELLS[system.mesh.dim]}"
+    """All that is known before the solve, warnings included."""
+    system, c, problem = solver.system, solver.system.coefficients, solver.problem
+    kinds = ["curved"] * (system.mesh.midpoints is not None) + ["axisymmetric"] * problem.axisymmetric
+    cells = " ".join([f"{system.mesh.cell_counts.sum():,}", *kinds, _CELLS[system.mesh.dim]])
     unknowns = f"{sum(system.spaces.unknowns.values()):,} {system.spaces.element} unknowns"
+    unknowns += f" of degree {problem.degree}" * (problem.degree != 2)
     lines = [
         f"{system.problem.mesh.name}: {cells}, {unknowns}, {_count(system.comm.size, 'rank')}",
         f"Linear solver: {solver.linear_solver}",
     ]
-    if fluid is not None:
-        source = "" if fluid.name == "custom" else f" (from {fluids.SOURCE})"
-        numbers = f"nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K)"
-        lines.append(f"Fluid {fluid.name}: {numbers}{source}")
+    expected = regime.expected(system.equations)
+    if problem.fluid is not None:
+        lines.append(f"Expected: {_rayleigh(expected)}")
     elif with_numbers:
         lines.append(f"Ra = {c.ra:.4g}, Pr = {c.pr:.4g}")
-    return "\n".join(lines + [f"Note: {note}" for note in system.mesh.notes])
+    lines += [f"Note: {note}" for note in system.mesh.notes]
+    warnings = expected.warnings + cautions.before_solving(system.equations)
+    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
+
+
+def _rayleigh(flow: regime.Regime) -> str:
+    basis = f"height {flow.height:.4g} m, temperature difference {flow.temperature_difference:.4g} K"
+    return f"Ra = {flow.rayleigh:.4g} ({basis}), Pr = {flow.prandtl:.4g}"
+
+
+def _degrees(solution: Solution) -> str:
+    return "" if solution.problem.fluid is None else " K" if solution.problem.zero else " C"
+
+
+def _watts(solution: Solution) -> str:
+    return "W" if solution.mesh.dim == 3 or solution.problem.axisymmetric else "W per metre of depth"
+
+
+def _references(solution: Solution) -> list[str]:
+    """What was derived from the problem and from its solution."""
+    c, s, fluid, degrees = solution.coefficients, solution.scales, solution.problem.fluid, _degrees(solution)
+    tolerance = f"; tolerance {float(solution.options['snes_atol']):.2g}" if "snes_atol" in solution.options else ""
+    lines = [f"Scales: length {s.length:.4g}, speed {s.speed:.4g}, temperature {s.temperature:.4g}{tolerance}"]
+    if fluid is not None:
+        where = "" if solution.fluid_temperature is None else f" at {solution.fluid_temperature:.6g}{degrees}"
+        numbers = f"nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K)"
+        numbers += ", varying with the temperature" * bool(c.laws)
+        lines.append(f"Fluid {fluid.name}{where}: {numbers}" + f" (from {tables.SOURCE})" * (fluid.name != "custom"))
+    if solution.outside_temperature is not None:
+        sources = ", ".join(map(_plain, solution.references.sources))
+        origin = f"from {sources}" if sources else "midway between the walls'"
+        lines.append(f"Outside temperature: {solution.outside_temperature:.6g}{degrees} ({origin})")
+    return lines
 
 
 def progress(step: int, norm: float) -> str:
@@ -49,35 +85,43 @@ def outcome(solution: Solution, probes: Samples) -> str:
         convergence.explanation,
     ]
     if solution.converged or solution.accuracy:
-        lines += _heat(solution) + _state(solution, probes) + _accuracy(solution)
-        lines += [f"Warning: {warning}" for warning in solution.regime.warnings]
-        lines += [f"Nusselt number: {solution.nusselt:.6f}"] if solution.nusselt is not None else []
+        lines += _references(solution) + _heat(solution) + _state(solution, probes) + _accuracy(solution)
+    lines += [f"Warning: {warning}" for warning in solution.warnings]
+    if (solution.converged or solution.accuracy) and solution.nusselt is not None:
+        lines.append(f"Nusselt number: {solution.nusselt:.6f}")
     return "\n".join(filter(None, lines))
 
 
 def _heat(solution: Solution) -> list[str]:
     balance, errors = solution.heat_balance, solution.accuracy.errors if solution.accuracy else {}
-    unit = "" if solution.problem.fluid is None else " (W)" if solution.mesh.dim == 3 else " (W per metre of depth)"
+    unit = "" if solution.problem.fluid is None else f" ({_watts(solution)})"
     width, lines = max(map(len, solution.heat_flow), default=0), [f"Heat flow into the domain{unit}:"]
     for name, heat in solution.heat_flow.items():
-        carried = solution.heat_carried[name]
         notes = f" +/- {errors[name]:.1e}" if errors.get(name) else ""
-        notes += f", and {carried:.7g} carried by the flow" if abs(carried) > 1e-9 * balance.throughput else ""
+        for other, how in ((solution.heat_radiated, "radiated"), (solution.heat_carried, "carried by the flow")):
+            notes += f", and {other[name]:.7g} {how}" if abs(other[name]) > 1e-9 * balance.throughput else ""
         lines.append(f"  {_plain(name):<{width}} {heat + 0.0:14.7g}{notes}")
     heat_in, heat_out = (balance.throughput * (1 + sign * balance.imbalance / 2) for sign in (1, -1))
     generated = f" ({balance.generated:.7g} from sources)" if balance.generated else ""
-    return [
-        *lines,
-        f"Heat balance: {heat_in:.7g} in{generated}, {heat_out:.7g} out, imbalance {abs(balance.imbalance):.0e}",
-    ]
+    out = f"out or stored ({balance.stored:.7g})" if balance.stored else "out"
+    lines.append(
+        f"Heat balance: {heat_in:.7g} in{generated}, {heat_out:.7g} {out}, imbalance {abs(balance.imbalance):.0e}"
+    )
+    if solution.radiation_left_out is not None:
+        lines.append(
+            f"Radiation is left out. Between ordinary surfaces it would add roughly {solution.radiation_left_out:.2g} "
+            f"{_watts(solution)}; -bouss_emissivity 0.9 includes it."
+        )
+    return lines
 
 
 def _state(solution: Solution, probes: Samples) -> list[str]:
-    (low, high), regime, si = solution.temperature_range, solution.regime, solution.problem.fluid is not None
-    lines = [f"Temperature from {low:.6g} to {high:.6g}{' C' * si}; top speed {solution.max_speed:.6g}{' m/s' * si}"]
-    if si:
-        basis = f"height {regime.height:.4g} m, temperature difference {regime.temperature_difference:.4g} K"
-        lines.append(f"Ra = {regime.rayleigh:.4g} ({basis}), Pr = {regime.prandtl:.4g}")
+    (low, high), si = solution.temperature_range, solution.problem.fluid is not None
+    speed = f"top speed {solution.max_speed:.6g}{' m/s' * si}"
+    lines = [
+        f"Temperature from {low:.6g} to {high:.6g}{_degrees(solution)}; {speed}",
+        *[_rayleigh(solution.regime)] * si,
+    ]
     for point, u, p, t in zip(probes.points, probes.velocity, probes.pressure, probes.temperature, strict=True):
         lines.append(f"At ({_join(point)}): velocity ({_join(u)}), pressure {p:.6g}, temperature {t:.6g}")
     return lines

@@ -13,7 +13,7 @@ from snes_bouss.mesh.source import Mesh
 from snes_bouss.mesh.survey import survey
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checkpoint, summary
-from snes_bouss.results.solution import check_points
+from snes_bouss.results.probes import check_points
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.equations import transfer
-from snes_bouss.equations.discretization import Discretization
-from snes_bouss.equations.system import System
+from snes_bouss.driver.system import System
+from snes_bouss.equations.discretization import Discretization, Scheme
+from snes_bouss.equations.fields import Fields
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.results import checkpoint
 from snes_bouss.results.files import PathLike
+from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 
 _SETTINGS = ("n", "grading", "height", "scale", "refine")
@@ -25,32 +26,39 @@ def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: M
         anywhere(system.comm, ~np.isfinite(part)) for part in (fields.velocity, fields.pressure, fields.temperature)
     ):
         return False
+    temperature = system.coefficients.temperature
     header = {
         "mesh": system.problem.mesh.settings(),
         "requested_mesh": requested.settings(),
         "ra": system.coefficients.ra * load,
         "speed": system.scales.speed,
         "pressure": system.scales.pressure,
+        "zero": system.problem.zero,
+        "fluid_celsius": None if temperature is None else temperature + system.problem.zero,
         "notes": notes,
     }
     checkpoint.write(path, fields, header)
     return True
 
 
-def restore(stored: checkpoint.Checkpoint, system: System, x: PETSc.Vec, requested: Mesh) -> None:
-    """Set x. Where the same request led to another resolution, as at another Ra, the fields are interpolated."""
-    header, mesh, spaces = stored.header, system.mesh, system.spaces
+def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Fields:
+    """On the system's mesh, or on their own where the same request led to another resolution, as at another Ra."""
+    header, source, mesh = stored.header, system.problem.mesh, system.mesh
     same_request = all(header["requested_mesh"][name] == requested.settings()[name] for name in _SETTINGS)
     same_family = requested.shape is None or requested.name == header["mesh"]["name"]
     settings = {name: header["mesh"][name] for name in _SETTINGS}
-    if same_request and same_family and any(getattr(system.problem.mesh, k) != v for k, v in settings.items()):
+    if same_request and same_family and any(getattr(source, name) != value for name, value in settings.items()):
         if requested.shape is None and settings["n"] != requested.n:
             raise stored.refuse_mesh("this one is not built in")
-        mesh = replace(requested, **settings).distribute(system.comm)
+        source = replace(requested, **settings)
+        mesh = source.distribute(system.comm)
     if mesh.dim != header["dimension"]:
         raise stored.refuse_mesh(f"this one is {mesh.dim}D")
-    if mesh is not system.mesh or header["element"] != spaces.element:
-        spaces = Discretization(mesh, header["element"])
-        spaces.destroy()  # only its arrays are needed
-    transfer.adopt(stored.fields(spaces), system.spaces, system.constraints, x)
-    transfer.rescale(x, system.spaces, system.scales, header["speed"], header["pressure"])
+    scheme = Scheme(header["element"], header.get("degree", 2))
+    try:
+        return stored.fields(Discretization(mesh, scheme))
+    except InputError:
+        if "degree" in header or mesh.midpoints is None:
+            raise
+    # A file with no degree is from before cells were curved, and refining then left new corners off the curve.
+    return stored.fields(Discretization(source.distribute(system.comm, straight=True), scheme))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from math import isclose
 from time import perf_counter
 from typing import Any
 
@@ -10,11 +12,16 @@ from petsc4py import PETSc
 from snes_bouss.driver import presets, restart
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
+from snes_bouss.driver.system import AUGMENTATION, MULTIGRID_CELL_PECLET, System, discretize, distribute
 from snes_bouss.equations import transfer
-from snes_bouss.equations.system import AUGMENTATION, MULTIGRID_CELL_PECLET, System, build_spaces
+from snes_bouss.equations.parameters import STATED, Parameters
+from snes_bouss.equations.references import check_level
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checkpoint
+from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.files import PathLike
+from snes_bouss.results.findings import check_laws, gather
+from snes_bouss.results.heat import WallHeat, wall_heat
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers.base import python_context
 from snes_bouss.solvers.continuation import Continuation
@@ -22,6 +29,10 @@ from snes_bouss.support import compat
 from snes_bouss.support import options as database
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.events import staged
+from snes_bouss.support.parallel import global_range
+
+_OFF_CENTRE = 0.1  # the share of the fluid's range by which its properties' temperature may lie off the middle
+_MOST_PASSES = 6
 
 
 class Solver:
@@ -44,9 +55,10 @@ class Solver:
         with staged("Bouss set-up"), ExitStack() as undo:
             resolved = problem.with_resolved_mesh()
             with self.options():
-                spaces = build_spaces(resolved, self.comm, self.settings.text("bouss_condense"))
-            undo.callback(spaces.destroy)
-            self.system = System(resolved, spaces)
+                mesh = distribute(resolved, self.comm)
+            self.system = System(
+                discretize(resolved, problem.coefficients(), mesh, self.settings.text("bouss_condense"))
+            )
             undo.callback(self.system.destroy)
             self.linear_solver = self.settings.complete(_size(self.system))
             with self.options():
@@ -73,29 +85,81 @@ class Solver:
 
     def solve(self) -> Solution:
         """Solve from the present state. Not converging is no error: look at `converged`."""
-        started = perf_counter()
+        started, equations = perf_counter(), self.system.equations
+        check_level(equations.spaces, equations.placement, equations.conditions(0.0).walls)
         with staged("Bouss solve"), self.options():
-            convergence = self._recorder.solve(self.x, self.system.coefficients.ra, self.system.rows.round_off)
+            convergence = self._solve_with_matching_properties()
         in_force = self.settings.listing() | {"snes_atol": repr(self.snes.getTolerances()[1])}
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
         self._setup_seconds = 0.0
         with staged("Bouss results"):
-            solution = Solution(self.system, self.x, convergence, seconds, in_force)
+            found = gather(self.system.equations, self.system.state(self.x))
+        solution = Solution(**found, convergence=convergence, seconds=seconds, options=in_force)
         solution.warnings.extend(self.settings.warnings())
+        if convergence.converged:
+            check_laws(solution)
+        elif convergence.reason != "DIVERGED_USER" and (
+            fault := solution.coefficients.laws.fault(*solution.fluid_range)
+        ):
+            solution.convergence = replace(convergence, explanation=f"{fault} {convergence.explanation}")
         return solution
 
-    def evaluate(self) -> Solution:
-        """The present state as a Solution, without solving. It does not count as converged."""
-        return Solution(self.system, self.x, self._recorder.idle(self.x), {}, {})
+    def _solve_with_matching_properties(self) -> Convergence:
+        """Where a fluid's temperature is not given, solve again until it lies near the middle of the solved range.
+
+        Every search starts from the same first guess, so that its end does not depend on earlier solves.
+        """
+        fluid, system = self.problem.fluid, self.system
+        if fluid is None or fluid.temperature is not None or not fluid.follows_temperature:
+            return self._solve_once()
+        guess = self.problem.coefficients().temperature
+        if system.coefficients.temperature != guess and self._recorder.idle(self.x).residual > self._tolerance():
+            self._restate(self.problem)
+        passes = [self._solve_once()]
+        while passes[-1].converged and len(passes) < _MOST_PASSES:
+            temperatures = system.fields_at(self.x).temperature[~system.equations.placement.solid]
+            low, high = global_range(self.comm, temperatures)
+            middle = fluid.within_table((low + high) / 2, self.problem.zero) if low <= high else guess
+            if abs(middle - system.coefficients.temperature) <= _OFF_CENTRE * (high - low) + 1e-6 or low > high:
+                break
+            self._restate(self.problem, middle)
+            passes.append(self._solve_once())
+        return replace(
+            passes[-1],
+            iterations=sum(each.iterations for each in passes),
+            linear_iterations=sum(each.linear_iterations for each in passes),
+            history=[norm for each in passes[:-1] for norm in each.history[:-1]] + passes[-1].history,
+        )
+
+    def _solve_once(self) -> Convergence:
+        return self._recorder.solve(self.x, self.system.coefficients.ra, self.system.rows.round_off)
+
+    def _tolerance(self) -> float:
+        return max(self.snes.getTolerances()[1], self.system.rows.round_off)
+
+    def evaluate(self, at: Parameters = STATED, rate: PETSc.Vec | None = None) -> Solution:
+        """The present state as a Solution, without solving. It does not count as converged.
+
+        With the state's `rate` of change, the heat flows include what is being stored.
+        """
+        found = gather(self.system.equations, self.system.state(self.x, at, rate))
+        return Solution(**found, convergence=self._recorder.idle(self.x))
+
+    def wall_heat(self, at: Parameters = STATED, rate: PETSc.Vec | None = None) -> WallHeat:
+        """The heat flows of `evaluate` alone, at half the cost."""
+        return wall_heat(self.system.equations, self.system.state(self.x, at, rate))
 
     def update(self, problem: Problem) -> None:
         """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
-        if problem.mesh != self.problem.mesh or problem.element != self.problem.element:
+        if problem.mesh != self.problem.mesh:
             raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
-        old, ra = self.system.scales, self.system.coefficients.ra
-        self.system.restate(problem)
-        transfer.rescale(self.x, self.system.spaces, self.system.scales, old.speed, old.pressure)
+        self._restate(problem)
         self.problem = problem
+
+    def _restate(self, problem: Problem, fluid_temperature: float | None = None) -> None:
+        old, ra = self.system.scales, self.system.coefficients.ra
+        self.system.restate(problem, fluid_temperature)
+        transfer.rescale(self.x, self.system.spaces, self.system.scales, old.speed, old.pressure)
         self._state_is_for(ra)
 
     def reset(self) -> None:
@@ -107,7 +171,8 @@ class Solver:
     def start_from(self, solution: Solution) -> None:
         """Start the next solve from a solution on any mesh of the same domain."""
         system, old = self.system, solution.scales
-        transfer.adopt(solution.state, system.spaces, system.constraints, self.x)
+        temperature = solution.state.temperature + solution.problem.zero - self.problem.zero
+        transfer.adopt(replace(solution.state, temperature=temperature), system.equations, self.x)
         transfer.rescale(self.x, system.spaces, system.scales, old.speed, old.pressure)
         self._state_is_for(solution.coefficients.ra)
 
@@ -118,12 +183,20 @@ class Solver:
             x, load = context.solved, context.reached
         return restart.save(path, self.system, x, load, self.requested_mesh, notes)
 
-    def load(self, path: PathLike) -> Any:
-        """Start the next solve from a checkpoint. Returns its notes."""
-        stored = checkpoint.read(path, self.comm)
-        restart.restore(stored, self.system, self.x, self.requested_mesh)
-        self._state_is_for(stored.header["ra"])
-        return stored.header["notes"]
+    def load(self, path: PathLike, exact: bool = False) -> Any:
+        """Start the next solve from a checkpoint, scaled to this problem's speeds unless `exact`. Returns its notes."""
+        stored, fluid = checkpoint.read(path, self.comm), self.problem.fluid
+        fields, header = restart.stored_fields(stored, self.system, self.requested_mesh), stored.header
+        if fluid is not None and (celsius := header.get("fluid_celsius")) is not None:
+            self.system.restate(self.problem, fluid.within_table(celsius - self.problem.zero, self.problem.zero))
+        fields = replace(fields, temperature=fields.temperature + header.get("zero", 0.0) - self.problem.zero)
+        transfer.adopt(fields, self.system.equations, self.x)
+        # A file with no degree is from a release that measured the scales otherwise, so only another Ra rescales it.
+        same_ra = fluid is not None or isclose(header["ra"], self.system.coefficients.ra)
+        if not exact and ("degree" in header or not same_ra):
+            transfer.rescale(self.x, self.system.spaces, self.system.scales, header["speed"], header["pressure"])
+        self._state_is_for(header["ra"])
+        return header["notes"]
 
     def _state_is_for(self, ra: float) -> None:
         context, target = python_context(self.snes), self.system.coefficients.ra

@@ -1,15 +1,18 @@
 """From cell matrices to PETSc's, with the rows scaled and the constraints in place."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from petsc4py import PETSc
 
+from snes_bouss.equations.cells import Batch, CellState
 from snes_bouss.equations.discretization import VELOCITY
-from snes_bouss.equations.kernels import Batch, Blocks
+from snes_bouss.equations.equations import Equations, State
 from snes_bouss.equations.rows import Rows
+from snes_bouss.fem.integration import Blocks
 from snes_bouss.fem.layout import Layout
 from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 
 class Operator:
@@ -17,23 +20,26 @@ class Operator:
 
     def __init__(self, layout: Layout, blocks: Sequence[tuple[str, str]], paired: bool = False) -> None:
         """If `paired`, the matrix to build preconditioners from is a second one."""
-        self.layout = layout
+        self.layout, self._blocks = layout, blocks
         self.matrix = layout.create_matrix(blocks)
         self.preconditioner = layout.create_matrix(blocks) if paired else self.matrix
 
-    def assemble(self, parts: Iterable[tuple[Batch, Blocks]], rows: Rows | None = None, pinned: bool = True) -> None:
-        """Sum the cell matrices, as `rows` makes them; constrained rows stay zero unless `pinned`."""
+    def assemble(
+        self,
+        equations: Equations,
+        state: State,
+        cell_matrices: Callable[[CellState], Blocks],
+        scaled: bool = True,
+        pinned: bool = True,
+    ) -> None:
+        """Sum the cell matrices at a state. If `scaled`, rows are as the residual's, but constrained ones stay zero
+        unless `pinned`."""
         if self.matrix.assembled:
             self.matrix.zeroEntries()
-        dofs = self.layout.dofs
-        for batch, blocks in parts:
-            for (row, column), matrices in blocks.items():
-                nodes, count = batch.nodes[row], len(matrices)
-                indices = dofs[row][nodes]
-                if rows is not None:
-                    matrices = rows.weigh(row, nodes, matrices.reshape(*indices.shape, -1))
-                    indices[rows.constraints.of[row].fixed[nodes]] = -1  # PETSc skips these
-                self._add(indices.reshape(count, -1), dofs[column][batch.nodes[column]].reshape(count, -1), matrices)
+        dofs, rows, states = self.layout.dofs, equations.rows if scaled else None, equations.cell_states(state)
+        with equations.guarded():
+            for cells in states:
+                self._add_blocks(cells.batch, cell_matrices(cells), rows)
         for name, space in self.layout.spaces.items():
             own = dofs[name][space.owned]
             diagonal = rows.pins[name][space.owned] if rows is not None and pinned else np.zeros(len(own))
@@ -41,6 +47,20 @@ class Operator:
             if name == VELOCITY and rows is not None and pinned and rows.constraints.normal_part is not None:
                 self._add(own, own, rows.slip_pin * rows.constraints.normal_part[space.owned])
         self.matrix.assemble()
+
+    def _add_blocks(self, batch: Batch, blocks: Blocks, rows: Rows | None) -> None:
+        dofs, count = self.layout.dofs, len(batch.cells)
+        if strays := blocks.keys() - set(self._blocks):
+            raise InputError("No term may make the {}'s equation depend on the {}.".format(*min(strays)))
+        for row, column in blocks if self.matrix.assembled else self._blocks:
+            nodes, columns = batch.nodes[row], dofs[column][batch.nodes[column]].reshape(count, -1)
+            indices = dofs[row][nodes]
+            shape = *indices.shape, columns.shape[1]
+            matrices = blocks[row, column].reshape(shape) if (row, column) in blocks else np.zeros(shape)
+            if rows is not None:
+                matrices = rows.weigh(row, nodes, matrices)
+                indices[rows.constraints.fixed[row][nodes]] = -1  # PETSc skips these
+            self._add(indices.reshape(count, -1), columns, matrices)
 
     def _add(self, rows: Array, columns: Array, values: Array) -> None:
         if len(rows):

@@ -9,6 +9,8 @@ from petsc4py import PETSc
 
 from snes_bouss.equations.constraints import Constraints
 from snes_bouss.equations.discretization import PRESSURE, VELOCITY, Discretization
+from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.pressure import lumped_mass
 from snes_bouss.equations.scales import Scales
 from snes_bouss.fem.layout import Layout
 from snes_bouss.mesh.grid import Grid
@@ -25,7 +27,7 @@ _LEAST_PEAK, _OFF_WALL = 0.1, 0.7  # a function's peak on the free nodes: at all
 _COMPRESSIBILITY = 1e-2  # holds the pressure's constant, and pressures in boxes that walls cut
 
 
-def covering_grid(spaces: Discretization, scales: Scales) -> Grid:
+def _covering_grid(spaces: Discretization, scales: Scales) -> Grid:
     """As fine as the flow's boundary layers ask, and as LU can afford. Collective."""
     dim, nodes = spaces.mesh.dim, spaces.velocity.counts.sum()
     across = max(_FEWEST_ACROSS, _BOXES_ACROSS[dim] * sqrt(max(scales.peclet, scales.reynolds)))
@@ -33,13 +35,12 @@ def covering_grid(spaces: Discretization, scales: Scales) -> Grid:
     return Grid.over(spaces.mesh, scales.length / min(across, most ** (1 / dim)))
 
 
-def build(
-    spaces: Discretization, fields: Sequence[str], constraints: Constraints, grid: Grid, compliance: Array
-) -> CoarseSpace:
-    """The pressure lives on `grid`, and the other fields on one twice as fine, which makes the pair stable.
-
-    `compliance` (pressure nodes, 1) is the lumped pressure mass over the effective viscosity. Collective.
-    """
+def build(equations: Equations, fields: Sequence[str]) -> CoarseSpace:
+    """The pressure lives on a grid, and the other fields on one twice as fine, which makes the pair stable.
+    Collective."""
+    spaces, constraints, scales = equations.spaces, equations.constraints, equations.scales
+    grid = _covering_grid(spaces, scales)
+    compliance = lumped_mass(equations) / (equations.coefficients.nu + scales.speed * scales.length)
     layout, comm = Layout({name: spaces.spaces[name] for name in fields}), spaces.mesh.comm
     size, entries = 0, []
     for name, space in layout.spaces.items():
@@ -76,7 +77,7 @@ def _peaks(comm: Comm, size: int, nodes: Array, values: Array) -> Array:
 
 def _freedom(constraints: Constraints, name: str, components: int) -> Array:
     """(nodes, components): 1 where a value is free, and 0 where a wall fixes it."""
-    free = np.outer(~constraints.of[name].fixed, np.ones(components))
+    free = np.outer(~constraints.fixed[name], np.ones(components))
     if name == VELOCITY and constraints.normal_part is not None:
         free *= 1 - np.einsum("nii->ni", constraints.normal_part)
     return free

@@ -1,96 +1,108 @@
-"""Materials, sources and wall fluxes, evaluated on this rank's cells."""
+"""Materials, sources and wall data at one time, by the names under which the terms ask for them.
 
-from dataclasses import dataclass
+Thermal data are in units of the fluid's conductivity, so that kappa multiplies them all.
+"""
 
 import numpy as np
 
-from snes_bouss.equations.discretization import Discretization
-from snes_bouss.equations.walls import Placement
-from snes_bouss.fem.elements import Element
-from snes_bouss.fem.geometry import DATA_DEGREE, Facets, Geometry
-from snes_bouss.fem.quadrature import cell_rule
+from snes_bouss.equations.placement import Placement
+from snes_bouss.fem.facets import Facets
+from snes_bouss.fem.mapping import Points
+from snes_bouss.fem.quantity import Coefficient
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.values import Scalar, Vector, evaluate
-from snes_bouss.support.arrays import Array, sum_into
-from snes_bouss.support.parallel import shared_errors
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import global_range, shared_errors
 
-_CHUNK = 4096  # cells per call of a user's function
-
-
-@dataclass(frozen=True, eq=False)
-class WallFlux:
-    """The flux `fixed + h (ambient - T)` into the domain, each (facets, q), in units of the fluid's conductivity."""
-
-    facets: Facets
-    fixed: Array
-    h: Array
-    ambient: Array
+Data = dict[str, Coefficient]
 
 
-class CellData:
-    """Thermal data are in units of the fluid's conductivity, so that kappa multiplies them all. Collective.
+class Materials:
+    """(cells,) relative to the fluid's: `conductivity` and `capacity`; and `follows`, 1 where the fluid's law holds."""
 
-    `conductivity` is (cells,). `heating` (cells, n) and `force` (cells, n, d), or None, are the sources tested against
-    the basis. `crossed` (cells, d + 1) marks the facets that fluid may cross.
+    def __init__(self, c: Coefficients, placement: Placement) -> None:
+        self.conductivity, self.capacity = np.ones((2, len(placement.solid)))
+        self.follows = 1.0 * ~placement.solid
+        for _, region, cells in placement.regions:
+            if region.conductivity is not None:
+                self.conductivity[cells], self.follows[cells] = region.conductivity / c.conductivity, 0.0
+            if region.capacity is not None:
+                self.capacity[cells] = region.capacity * c.source_unit
+
+
+def in_cells(
+    problem: Problem, c: Coefficients, placement: Placement, cells: Array, points: Points, time: float
+) -> Data:
+    """`heating`, and the components `force 0`, `force 1`, ..., where the problem has them."""
+    data: Data = {}
+
+    def sample(value: Scalar | Vector, name: str, among: Array, vector: bool = False) -> Array:
+        """(q or 1, cells, ...)"""
+        where = points.positions()[:, among] if callable(value) else np.zeros((1, among.sum(), points.dim))
+        values = evaluate(value, where, name, vector, time)
+        spread = np.zeros((len(values), len(cells), *values.shape[2:]))
+        spread[:, among] = values
+        return spread
+
+    rest, sources = np.ones(len(cells), bool), []
+    for name, region, mask in placement.regions:
+        if region.heat_source is not None:
+            sources.append(sample(region.heat_source, f"heat source in '{name}'", mask[cells]))
+            rest &= ~mask[cells]
+    if problem.heat_source is not None:
+        sources.append(sample(problem.heat_source, "heat source", rest))
+    if sources:
+        data["heating"] = sum(sources) * c.source_unit / c.kappa
+    if problem.force is not None:
+        force = sample(problem.force, "force", np.ones(len(cells), bool), vector=True) / c.density
+        data |= {f"force {i}": force[..., i] for i in range(points.dim)}
+    return {name: values[0] if len(values) == 1 else values for name, values in data.items()}
+
+
+class WallData:
+    """Arrays (facets, q) in `values`, on the `facets` that have a term of their own. Collective.
+
+    The flux into the domain is `flux + h (behind - T)`; a sheet takes half of it on each side. `crossed`, `slip`,
+    `open` and `ambient` are 1 on the facets of their kind, and `outside` is the temperature beyond an ambient one.
     """
 
-    def __init__(self, problem: Problem, c: Coefficients, spaces: Discretization, placement: Placement) -> None:
-        self._corners = corners = spaces.mesh.corners
-        self.conductivity = np.ones(len(corners))
-        self.crossed = placement.facets("velocity", "slip", "open") & ~placement.solid[:, None]
-        self.heating = np.zeros((len(corners), spaces.temperature.element.size))
-        self.force = None
-        with shared_errors(spaces.mesh.comm):
-            rest = np.ones(len(corners), bool)
-            sources: list[tuple[str, Scalar | None, Array]] = []
-            for name, region, cells in placement.regions:
-                if region.conductivity is not None:
-                    self.conductivity[cells] = region.conductivity / c.conductivity
-                if region.heat_source is not None:
-                    sources.append((f"heat source in '{name}'", region.heat_source, cells))
-                    rest &= ~cells
-            for name, source, cells in [*sources, ("heat source", problem.heat_source, rest)]:
-                if source is not None:
-                    load = self._load(source, name, spaces.temperature.element, np.flatnonzero(cells))
-                    self.heating[cells] = load * c.source_unit / c.kappa
-            if problem.force is not None:
-                self.force = self._load(problem.force, "force", spaces.velocity.element, np.arange(len(corners)), True)
-                self.force /= c.density
-            self.wall_flux = _wall_flux(placement, c)
-
-    def _load(self, source: Scalar | Vector, name: str, element: Element, cells: Array, vector: bool = False) -> Array:
-        points, weights = cell_rule(element.dim, DATA_DEGREE, element.split)
-        tested, loads = weights[:, None] * element.values(points), []
-        for chunk in np.array_split(cells, len(cells) // _CHUNK + 1):
-            values = evaluate(source, points @ self._corners[chunk], name, vector)
-            volume = Geometry(self._corners[chunk]).volume
-            loads.append(np.einsum("c,cq...,qn->cn...", volume, values, tested, optimize=True))
-        return np.concatenate(loads)
-
-    def thermal_load(self, element: Element, reference: float) -> Array:
-        """(cells, n) right-hand side of the equation for T - reference."""
-        flux = self.wall_flux
-        moments = flux.facets.moments(element, flux.fixed + flux.h * (flux.ambient - reference))
-        return self.heating + sum_into(len(self.heating), flux.facets.cell, moments)
-
-    def robin_matrices(self, element: Element) -> tuple[Array, Array]:
-        """The cells with a Robin facet, and the integrals of h phi_a phi_b over those facets."""
-        flux = self.wall_flux
-        robin = flux.h.any(axis=1)
-        values, weights = flux.facets.values(element)[robin], (flux.facets.weights * flux.h)[robin]
-        cells, index = np.unique(flux.facets.cell[robin], return_inverse=True)
-        return cells, sum_into(len(cells), index, np.einsum("fq,fqa,fqb->fab", weights, values, values))
+    def __init__(self, facets: Facets, c: Coefficients, placement: Placement, time: float) -> None:
+        self.facets, comm, on = facets, placement.mesh.comm, (facets.cell, facets.side)
+        kinds = {"crossed": ("velocity", "slip", "open", "ambient"), "open": ("open", "ambient")}
+        kinds |= {"slip": ("slip",), "ambient": ("ambient",)}
+        ones = np.ones(facets.weights.shape)
+        self.values = {name: placement.wetted(*kind)[on][:, None] * ones for name, kind in kinds.items()}
+        self.values |= {name: 0 * ones for name in ("flux", "h", "behind", "outside")}
+        with shared_errors(comm):
+            for placed in placement.walls:
+                wall, here = placed.wall, placed.mask[on]
+                h, behind = wall.robin or (None, None)
+                for name, value, words in (
+                    ("flux", wall.heat_flux, "heat flux"),
+                    ("h", h, "Robin coefficient"),
+                    ("behind", behind, "ambient temperature"),
+                    ("outside", wall.ambient, "ambient temperature"),
+                ):
+                    if value is not None:
+                        label = f"{words} on '{placed.name}'"
+                        self.values[name][here] = evaluate(value, facets.points[here], label, time=time)
+                if (self.values["h"][here] < 0).any():
+                    raise InputError(f"The Robin coefficient on '{placed.name}' cannot be negative.")
+        for name in ("flux", "h"):
+            self.values[name] *= np.where(placement.sheets[on], 0.5, 1.0)[:, None] / c.conductivity
+        for placed in placement.with_condition("ambient"):
+            low, high = global_range(comm, self.values["outside"][placed.mask[on]])
+            if high - low > 1e-12 * abs(high):
+                raise InputError(
+                    f"The still fluid beyond '{placed.name}' must have one temperature, not {low:.4g} to {high:.4g}."
+                )
 
 
-def _wall_flux(placement: Placement, c: Coefficients) -> WallFlux:
-    facets = Facets(placement.mesh.corners, placement.facets("heat_flux", "robin"))
-    fixed, h, ambient = np.zeros((3, *facets.weights.shape))
-    for placed in placement.walls:
-        wall, on = placed.wall, placed.mask[facets.cell, facets.side]
-        if wall.heat_flux is not None:
-            fixed[on] = evaluate(wall.heat_flux, facets.points[on], f"heat flux on '{placed.name}'")
-        if wall.robin is not None:
-            h[on] = evaluate(wall.robin[0], facets.points[on], f"Robin coefficient on '{placed.name}'")
-            ambient[on] = evaluate(wall.robin[1], facets.points[on], f"ambient temperature on '{placed.name}'")
-    return WallFlux(facets, fixed / c.conductivity, h / c.conductivity, ambient)
+def onto_cells(facets: Facets, values: Array, cells: Array, sides: int) -> Array:
+    """Values (facets, q) as those at all facet points of some cells, in rising order: (sides x q, cells)."""
+    here = np.isin(facets.cell, cells)
+    spread = np.zeros((sides, values.shape[1], len(cells)))
+    spread[facets.side[here], :, np.searchsorted(cells, facets.cell[here])] = values[here]
+    return spread.reshape(-1, len(cells))

@@ -1,13 +1,12 @@
 """Velocity, pressure and temperature as functions of position."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization
-from snes_bouss.equations.kernels import CellState
+from snes_bouss.fem import mapping
 from snes_bouss.mesh.locate import Locator
 from snes_bouss.support.arrays import Array
 
@@ -23,31 +22,38 @@ class Fields:
     pressure: Array
     temperature: Array
 
-    @classmethod
-    def collect(cls, spaces: Discretization, states: Iterable[CellState], reference: float) -> "Fields":
-        velocity = [np.zeros((0, spaces.velocity.element.size, spaces.mesh.dim))]
-        pressure = [np.zeros((0, spaces.whole_pressure.size))]
-        temperature = [np.zeros((0, spaces.temperature.element.size))]
-        for state in states:
-            velocity.append(state.velocity)
-            pressure.append(state.pressure())
-            temperature.append(state.theta + reference)
-        return cls(spaces, *map(np.concatenate, (velocity, pressure, temperature)))
-
     def evaluate(self, cells: Array, points: Array) -> Array:
         """Rows of velocity, pressure and temperature at one barycentric point in each of `cells`."""
         spaces = self.spaces
         return np.column_stack(
             [
-                np.einsum("qn,qni->qi", spaces.velocity.element.values(points), self.velocity[cells]),
+                self._velocity_at(cells, points),
                 np.einsum("qn,qn->q", spaces.whole_pressure.values(points), self.pressure[cells]),
                 np.einsum("qn,qn->q", spaces.temperature.element.values(points), self.temperature[cells]),
             ]
         )
 
+    def _velocity_at(self, cells: Array, points: Array) -> Array:
+        mesh, element = self.spaces.mesh, self.spaces.velocity.element
+        basis, unknowns = element.values(points), self.velocity[cells]
+        velocity = np.einsum("qn,qni->qi", basis, unknowns)
+        if self.spaces.split and (curved := mesh.curved[cells]).any():  # as fem/basis.py maps it
+            shape, nodes = mapping.shape_of(mesh, cells[curved])
+            spans = (nodes - nodes[:, :1]).transpose(0, 2, 1)
+            frames = mapping.invert(mapping.piola(spans[:, None] @ shape.gradients(element.nodes)))[0]
+            on_reference = np.einsum("qn,qnmi,qni->qm", basis[curved], frames, unknowns[curved])
+            here = mapping.piola(spans @ shape.gradients(points[curved]))
+            velocity[curved] = np.einsum("qim,qm->qi", here, on_reference)
+        return velocity
+
+    def fits(self, target: Discretization) -> bool:
+        """Whether the fields lie in these spaces as they are."""
+        own = self.spaces
+        return target.mesh is own.mesh and (target.element, target.degree) == (own.element, own.degree)
+
     def write(self, target: Discretization, x: PETSc.Vec) -> None:
         """Write these fields into a state `x` of their own spaces, or of any on the same domain. Collective."""
-        if target is not self.spaces:
+        if not self.fits(target):
             return self._interpolate(target, x)
         pressure = self.pressure.mean(axis=1, keepdims=True) if target.condenses_flow else self.pressure
         for name, of_cells in zip(

@@ -25,7 +25,7 @@ class Rows:
         self, spaces: Discretization, constraints: Constraints, c: Coefficients, s: Scales, conductivity: Array
     ) -> None:
         mesh, heated = spaces.mesh, spaces.temperature
-        area = s.length ** (mesh.dim - 1)
+        area = s.area
         heat = c.kappa * (1 + sqrt(s.peclet)) * s.temperature * area / s.length
         # Round-off in the rows of a very good conductor would exceed any tolerance, so those rows weigh less.
         excess, lightening = conductivity / _GOOD_CONDUCTOR, np.ones(heated.size)
@@ -37,15 +37,15 @@ class Rows:
             TEMPERATURE: 1 / (heat * heated.combine(lightening, np.maximum)),
         }
         # A wall's row weighs as much as diffusion does in the rows beside it.
-        cell = (s.length**mesh.dim / mesh.cell_counts.sum()) ** (1 - 2 / mesh.dim)
+        cell = (s.length**mesh.dim / mesh.cell_counts.sum()) ** (1 - 2 / mesh.dim) * area / s.length ** (mesh.dim - 1)
         pins = {
             VELOCITY: c.nu * cell / (s.pressure * area),
             PRESSURE: 1 / s.pressure,
             TEMPERATURE: c.kappa * cell / heat,
         }
         self.constraints, self.slip_pin = constraints, pins[VELOCITY]
-        self.weights = {name: weight * ~constraints.of[name].fixed for name, weight in weights.items()}
-        self.pins = {name: pin * constraints.of[name].fixed for name, pin in pins.items()}
+        self.weights = {name: weight * ~constraints.fixed[name] for name, weight in weights.items()}
+        self.pins = {name: pin * constraints.fixed[name] for name, pin in pins.items()}
 
         # Temperatures far from zero are stored coarsely, and each row sums several of them.
         stiffest = min(max(global_max(mesh.comm, conductivity), 1.0), _GOOD_CONDUCTOR) * pins[TEMPERATURE]
@@ -60,9 +60,9 @@ class Rows:
             rows[slips] -= normal[nodes[slips]] @ rows[slips]
         return rows
 
-    def violation(self, name: str, values: Array) -> Array:
+    def violation(self, name: str, values: Array, fixed_values: Array) -> Array:
         """The constrained parts of the residual (nodes, components)."""
-        rows = self.pins[name][:, None] * (values - self.constraints.of[name].values)
+        rows = self.pins[name][:, None] * (values - fixed_values)
         if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
             rows += self.slip_pin * np.einsum("nij,nj->ni", normal, values)
         return rows

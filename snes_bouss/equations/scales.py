@@ -3,49 +3,55 @@
 from dataclasses import dataclass
 from math import sqrt
 
-import numpy as np
-
-from snes_bouss.equations.constraints import Constraints
-from snes_bouss.equations.data import CellData
-from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY, Discretization
-from snes_bouss.fem.geometry import Facets
+from snes_bouss.equations.references import References
 from snes_bouss.problem.coefficients import Coefficients
-from snes_bouss.support.parallel import anywhere, global_max, global_range
+
+_NOISE = 1e-12  # two temperatures that differ by less than this share are one, but for round-off
+
+
+@dataclass(frozen=True)
+class Extent:
+    dim: int
+    measure: float  # of the mesh
+    volume: float  # of the body, which differs where the mesh turns about an axis
+
+
+@dataclass(frozen=True)
+class Drives:
+    """The sizes of what sets the fluid in motion, besides the stated temperatures."""
+
+    power: float  # of the sources and wall fluxes, over the fluid's conductivity
+    force: float  # in all, per density
+    wall_speed: float
 
 
 @dataclass(frozen=True)
 class Scales:
     length: float
+    area: float  # of a cut through the body
     speed: float
     pressure: float
     temperature: float  # a typical difference
     reference: float  # the temperature at which the fluid has no buoyancy
     peclet: float  # speed times length over kappa
     reynolds: float
+    is_heated: bool  # if not, `temperature` is one degree
 
 
-def measure(c: Coefficients, spaces: Discretization, constraints: Constraints, data: CellData, volume: float) -> Scales:
-    """Collective."""
-    comm, dim = spaces.mesh.comm, spaces.mesh.dim
-    length, walls, flux = volume ** (1 / dim), constraints.of[TEMPERATURE], data.wall_flux
-    low, high = global_range(comm, np.append(walls.values[walls.fixed], flux.ambient[flux.h > 0]))
-    power = comm.allreduce(np.abs(data.heating.sum(axis=1)).sum() + np.abs(flux.facets.weights * flux.fixed).sum())
-    heated = c.convected(power * length ** (2 - dim) / 4, length)
-    difference = max(high - low, heated)
+def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:
+    length = extent.measure ** (1 / extent.dim)
+    area, (low, high) = extent.volume / length, references.stated
+    difference = max(high - low, c.convected(drives.power * length / area / 4, length))
+    difference *= difference > _NOISE * max(abs(low), abs(high))
+    nu, kappa = c.nu * c.laws.typical("viscosity", low, high), c.kappa * c.laws.typical("conductivity", low, high)
+    lift, push = c.ri * c.laws.typical("buoyancy", low, low + difference) * difference, drives.force / extent.volume
 
-    push = 0.0 if data.force is None else comm.allreduce(np.abs(data.force.sum(axis=1)).sum()) / volume
-    buoyant = sqrt(c.ri * difference * length / (1 + c.pr))
-    forced = min(sqrt(push * length), push * length**2 / c.nu)
-    speed = max(c.kappa / length, buoyant, forced, global_max(comm, constraints.of[VELOCITY].values))
-    pressure = max((c.ri * difference + push) * length, speed**2, c.nu * speed / length)
-
-    # Outside an opening, the pressure is that of still fluid at the reference temperature: take the incoming fluid's.
-    if not constraints.closed.all():
-        crossed = Facets(spaces.mesh.corners, data.crossed)
-        on = spaces.temperature.cell_nodes[crossed.cell]
-        lies_on = crossed.nodes(spaces.temperature.element)[:, : on.shape[1]]
-        inlet = on[lies_on & (walls.fixed[on] | ~lies_on).all(axis=1, keepdims=True)]
-        if anywhere(comm, inlet >= 0):
-            low, high = global_range(comm, walls.values[inlet])
-    peclet, reynolds = speed * length / c.kappa, speed * length / c.nu
-    return Scales(length, speed, pressure, difference or 1.0, (low + high) / 2, peclet, reynolds)
+    # At a high Prandtl number viscosity holds the flow back, and its speed goes as kappa sqrt(Ra) / L.
+    buoyant = sqrt(lift * length / (1 + nu / kappa))
+    forced = min(sqrt(push * length), push * length**2 / nu)
+    speed = max(kappa / length, buoyant, forced, drives.wall_speed)
+    pressure = max((lift + push) * length, speed**2, nu * speed / length)
+    peclet, reynolds = speed * length / kappa, speed * length / nu
+    return Scales(
+        length, area, speed, pressure, difference or 1.0, references.reference, peclet, reynolds, difference > 0
+    )

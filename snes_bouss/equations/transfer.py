@@ -2,23 +2,24 @@
 
 from petsc4py import PETSc
 
-from snes_bouss.equations.constraints import Constraints
 from snes_bouss.equations.discretization import PRESSURE, VELOCITY, Discretization
+from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.fields import Fields
 from snes_bouss.equations.scales import Scales
 from snes_bouss.support.events import logged
 
 
-def adopt(fields: Fields, spaces: Discretization, constraints: Constraints, x: PETSc.Vec) -> None:
-    """Set x, a state of `spaces`, from fields on this mesh or on another of the same domain. Collective."""
+def adopt(fields: Fields, equations: Equations, x: PETSc.Vec) -> None:
+    """Set x, a state of `equations`, from fields on this mesh or on another of the same domain. Collective."""
+    spaces = equations.spaces
     with logged("BoussTransfer"):
         fields.write(spaces, x)
-    if fields.spaces is spaces:
+    if fields.fits(spaces):
         return
     for name, space in spaces.spaces.items():
         values = x.array[spaces.layout.owned[name]].reshape(-1, space.components)
-        fixed = constraints.of[name].fixed[space.owned]
-        values[fixed] = constraints.of[name].values[space.owned][fixed]
+        fixed = equations.constraints.fixed[name][space.owned]
+        values[fixed] = equations.conditions(0.0).fixed_values[name][space.owned][fixed]
 
 
 def rescale(x: PETSc.Vec, spaces: Discretization, scales: Scales, speed: float, pressure: float) -> None:

@@ -1,1 +1,1 @@
-"""Elements, numbering, assembly and condensation. Knows no physics."""
+"""Elements, mapping, integration, numbering and condensation. Knows no physics."""

@@ -1,16 +1,14 @@
 """Eliminating the unknowns inside each unsplit cell. Outer unknowns come first in every cell array."""
 
-from functools import cache
-
 import numpy as np
 
-from snes_bouss.fem import elements, reference
-from snes_bouss.fem.geometry import Geometry
 from snes_bouss.support.arrays import Array
 
 
 def invert_definite(matrices: Array) -> Array:
     """Invert small matrices (cells, n, n) whose symmetric part is definite, so that no pivoting is needed."""
+    if matrices.shape[1] > 8:  # LAPACK's cost for each call no longer matters
+        return np.linalg.inv(np.nan_to_num(matrices) + np.finfo(float).tiny * np.eye(matrices.shape[1]))
     work = matrices.transpose(1, 2, 0).copy()
     for k in range(len(work)):
         pivot, column = 1 / work[k, k], work[:, k].copy()
@@ -39,14 +37,6 @@ class Extension:
         reduced += matrices[:, :, : self.outer]
         return reduced
 
-    def columns_of_each_component(self, matrices: Array, dim: int) -> Array:
-        """`columns` of scalar matrices (cells, n, n) that act on each of `dim` components alike."""
-        cells, nodes = len(matrices), self.outer // dim
-        reduced = matrices[:, :, nodes:] @ self.interior.reshape(cells, -1, dim * self.outer)
-        for i in range(dim):
-            reduced.reshape(cells, -1, dim, nodes, dim)[:, :, i, :, i] += matrices[:, :, :nodes]
-        return reduced.reshape(cells, -1, self.outer)
-
     def rows(self, matrices: Array) -> Array:
         """Restrict the test functions of (cells, outer + inner, m)."""
         reduced = self.interior.transpose(0, 2, 1) @ matrices[:, self.outer :]
@@ -61,41 +51,35 @@ class Elimination:
         self._matrices, self._outer = matrices, outer
         self._inverse = invert_definite(matrices[:, outer:, outer:])
 
-    def complete(self, outer: Array, load: Array) -> Array:
-        """(cells, n) values whose inner equations hold, given the outer values and the load (cells, n)."""
-        rest = load[:, self._outer :] - np.einsum("cio,co->ci", self._matrices[:, self._outer :, : self._outer], outer)
-        return np.hstack([outer, np.einsum("cij,cj->ci", self._inverse, rest)])
-
     def response(self, rows: Array) -> Array:
-        """(cells, inner, m): how the inner unknowns follow those that the columns of `rows` (cells, n, m) act on."""
+        """(cells, inner, m): the change of the inner unknowns that cancels the inner rows of `rows` (cells, n, m)."""
         return -self._inverse @ rows[:, self._outer :]
 
+    def reduce(self, rows: Array, response: Array) -> Array:
+        """(cells, outer, m): what is left of `rows` once the inner unknowns have made that change."""
+        return rows[:, : self._outer] + self._matrices[:, : self._outer, self._outer :] @ response
 
-@cache
-def _mean_free_divergence(dim: int) -> Array:
-    """(pressure, node, component): the divergence of split P2 against a basis of the mean-free split pressures."""
-    divergence = reference.derivative(elements.split_discontinuous_linear(dim), elements.split_quadratic(dim))
-    return divergence[1:] - divergence[:1]  # all these pressure functions have the same mean
+    def extension(self) -> Extension:
+        """The inner unknowns for which the inner equations hold, given the outer ones."""
+        return Extension(self.response(self._matrices[:, :, : self._outer]))
 
 
-def constant_divergence_extension(geometry: Geometry) -> Extension:
-    """The interior velocities of a split triangle that make the divergence constant on it.
+class InnerConstraints:
+    """Constraints (cells, inner + 1, n) that fix a cell's inner unknowns, but for their sum, which does not see them.
 
-    The 8 mean-free pressures fix the 8 interior unknowns. The map is found once, on the reference cell: the
-    transformation u = J u_ref keeps the divergence.
+    On a split triangle of degree 2, the divergence against the 9 pressures so fixes the 8 interior velocities.
+    `means` (inner + 1,) weigh the multipliers in their mean.
     """
-    dim, outer = geometry.dim, elements.split_quadratic(geometry.dim).outer_size
-    constraints = _mean_free_divergence(dim).reshape(8, -1)
-    on_reference = -np.linalg.solve(constraints[:, dim * outer :], constraints[:, : dim * outer])
-    by_components = on_reference.reshape(-1, dim, outer, dim).transpose(1, 3, 0, 2).reshape(dim * dim, -1)
-    frames = np.einsum("cik,clj->cijkl", geometry.jacobian, geometry.inverse).reshape(-1, dim * dim)
-    interior = (frames @ by_components).reshape(len(geometry), dim, dim, 4, outer).transpose(0, 3, 1, 4, 2)
-    return Extension(interior.reshape(len(geometry), 8, dim * outer))
 
+    def __init__(self, matrices: Array, means: Array) -> None:
+        self._mean_free = np.eye(len(means))[1:] - means[1:, None]  # a basis of the multipliers with mean zero
+        self._matrices = self._mean_free @ matrices
+        self._outer = matrices.shape[2] - len(self._mean_free)
 
-def mean_free_pressure(geometry: Geometry, momentum: Array) -> Array:
-    """(cells, 9) mean-free split pressure that balances the interior rows of a momentum residual (cells, 10, 2)."""
-    outer = elements.split_quadratic(geometry.dim).outer_size
-    on_reference = momentum[:, outer:] @ geometry.jacobian / geometry.volume[:, None, None]
-    weights = on_reference.reshape(-1, 8) @ np.linalg.inv(_mean_free_divergence(2)[:, outer:].reshape(8, 8))
-    return np.column_stack([-weights.sum(axis=1), weights])
+    def extension(self) -> Extension:
+        return Extension(-np.linalg.solve(self._matrices[:, :, self._outer :], self._matrices[:, :, : self._outer]))
+
+    def multipliers(self, residual: Array) -> Array:
+        """(cells, inner + 1), with mean zero, that cancel the inner rows of a residual (cells, n)."""
+        inner = self._matrices[:, :, self._outer :].transpose(0, 2, 1)
+        return -np.linalg.solve(inner, residual[:, self._outer :, None])[..., 0] @ self._mean_free

@@ -1,29 +1,30 @@
-"""Scalar nodal elements on the reference simplex.
+"""Scalar nodal elements on the reference simplex, made of basix's Lagrange elements.
 
-Nodes come in the order vertices, edges, interior. An element on the barycentric split is one element of the unsplit
-cell, so the split mesh is never built.
+Nodes come in the order vertices, edges, faces (in 3D), interior. Those on an edge run from its first vertex to its
+second. An element on the barycentric split is one element of the unsplit cell, so the split mesh is never built.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
+import basix
 import numpy as np
 
+from snes_bouss.fem.quadrature import CELL_TYPES, cell_rule
 from snes_bouss.mesh import simplex
 from snes_bouss.support.arrays import Array
 
-# Barycentric points (q, d + 1) -> values (q, n) and their derivatives by the barycentric coordinates (q, n, d + 1)
-Basis = Callable[[Array], tuple[Array, Array]]
+# Barycentric points (q, d + 1) -> (1 + d, q, n): the values, then the derivatives by each reference coordinate
+Tabulate = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Element:
     nodes: Array  # (n, d + 1) barycentric
-    degree: int
-    basis: Basis
-    on_vertices: bool = True
-    on_edges: bool = False
+    degree: int  # of its polynomials
+    tabulate: Tabulate
+    continuous: bool = True
     split: bool = False
 
     @property
@@ -34,96 +35,115 @@ class Element:
     def size(self) -> int:
         return len(self.nodes)
 
-    @property
+    def shared_nodes(self, dim: int) -> int:
+        """How many nodes neighbours share inside each vertex (0), edge (1) or face (2)."""
+        inside = (self.nodes[:, : dim + 1] > 0).all(axis=1) & (self.nodes[:, dim + 1 :] == 0).all(axis=1)
+        return int(inside.sum()) if self.continuous and dim < self.dim else 0
+
+    @cached_property
     def outer_size(self) -> int:
         """The number of nodes that neighbours share."""
-        return self.on_vertices * (self.dim + 1) + self.on_edges * len(simplex.edges(self.dim))
+        return int((self.nodes == 0).any(axis=1).sum()) if self.continuous else 0
+
+    @cached_property
+    def means(self) -> Array:
+        """(n,) the mean of each function over the reference cell."""
+        rule = cell_rule(self.dim, max(self.degree, 1), self.split)
+        return rule.weights @ self.values(rule.points)
 
     def values(self, points: Array) -> Array:
         """(..., n) at barycentric points (..., d + 1)."""
-        return self.basis(points.reshape(-1, self.dim + 1))[0].reshape(*points.shape[:-1], self.size)
+        return self._at(points)[0].reshape(*points.shape[:-1], self.size)
 
     def gradients(self, points: Array) -> Array:
         """(..., n, d) in reference coordinates."""
-        slopes = self.basis(points.reshape(-1, self.dim + 1))[1] @ simplex.barycentric_gradients(self.dim)
-        return slopes.reshape(*points.shape[:-1], self.size, self.dim)
+        return self._at(points)[1:].transpose(1, 2, 0).reshape(*points.shape[:-1], self.size, self.dim)
 
-
-def _constant(points: Array) -> tuple[Array, Array]:
-    return np.ones((len(points), 1)), np.zeros((len(points), 1, points.shape[1]))
-
-
-def _linear(points: Array) -> tuple[Array, Array]:
-    return points, np.tile(np.eye(points.shape[1]), (len(points), 1, 1))
-
-
-def _quadratic(points: Array) -> tuple[Array, Array]:
-    unit = np.eye(points.shape[1])
-    i, j = simplex.edges(points.shape[1] - 1).T
-    values = np.hstack([points * (2 * points - 1), 4 * points[:, i] * points[:, j]])
-    edge_slopes = 4 * (points[:, i, None] * unit[j] + points[:, j, None] * unit[i])
-    return values, np.hstack([(4 * points - 1)[:, :, None] * unit, edge_slopes])
-
-
-def _linear_and_bubble(points: Array) -> tuple[Array, Array]:
-    n = points.shape[1]
-    bubble = n**n * points.prod(axis=1, keepdims=True)
-    slope = n**n * points[:, simplex.facets(n - 1)].prod(axis=2)[:, None]
-    return np.hstack([points - bubble / n, bubble]), np.hstack([np.eye(n) - slope / n, slope])
-
-
-def _on_split(piece: Element, numbers: Array) -> Basis:
-    """`piece` on each part of the split, where `numbers[part]` lists the nodes that its functions belong to."""
-    to_part = np.linalg.inv(simplex.barycentric_split(piece.dim))
-
-    def basis(points: Array) -> tuple[Array, Array]:
-        part, row = points.argmin(axis=1), np.arange(len(points))[:, None]
-        local_values, local_slopes = piece.basis(np.einsum("qi,qij->qj", points, to_part[part]))
-        values = np.zeros((len(points), numbers.max() + 1))
-        slopes = np.zeros((*values.shape, piece.dim + 1))
-        values[row, numbers[part]] = local_values
-        slopes[row, numbers[part]] = local_slopes @ to_part[part].transpose(0, 2, 1)
-        return values, slopes
-
-    return basis
+    def _at(self, points: Array) -> Array:
+        return (
+            self.tabulate(points.reshape(-1, self.dim + 1)) if points.size else np.zeros((1 + self.dim, 0, self.size))
+        )
 
 
 def _centre(dim: int) -> Array:
     return np.full((1, dim + 1), 1 / (dim + 1))
 
 
+def node_numbers(nodes: Array, points: Array) -> Array:
+    """Which of the barycentric `nodes` each of `points` (..., d + 1) is."""
+    return np.abs(points[..., None, :] - nodes).sum(axis=-1).argmin(axis=-1)
+
+
 @cache
 def constant(dim: int) -> Element:
-    return Element(_centre(dim), 0, _constant, on_vertices=False)
+    return Element(_centre(dim), 0, lambda points: np.eye(1 + dim, 1)[:, None].repeat(len(points), 1), continuous=False)
 
 
 @cache
-def linear(dim: int) -> Element:
-    return Element(np.eye(dim + 1), 1, _linear)
+def lagrange(dim: int, degree: int) -> Element:
+    """With Gauss-Lobatto nodes on the edges, which Scott-Vogelius needs on curved cells."""
+    element = basix.create_element(basix.ElementFamily.P, CELL_TYPES[dim], degree, basix.LagrangeVariant.gll_warped)
+    nodes = np.column_stack([1 - element.points.sum(axis=1), element.points])
+    nodes[np.abs(nodes) < 1e-12] = 0.0
+    entities = [[vertex] for vertex in range(dim + 1)] + simplex.edges(dim).tolist()
+    entities += simplex.facets(dim).tolist() * (dim == 3) + [list(range(dim + 1))]
+    order = np.lexsort((*nodes.T, [entities.index(np.flatnonzero(node).tolist()) for node in nodes]))
 
+    # basix evaluates slowly at many points, so its functions are expanded in powers of the centred coordinates.
+    powers = np.array([row for row in np.ndindex((degree + 1,) * dim) if sum(row) <= degree])
 
-@cache
-def quadratic(dim: int) -> Element:
-    return Element(simplex.quadratic_nodes(dim), 2, _quadratic, on_edges=True)
+    def monomials(points: Array) -> Array:
+        ladder = np.ones((degree + 1, dim, len(points)))
+        for power in range(degree):
+            ladder[power + 1] = ladder[power] * (points[:, 1:].T - 1 / (dim + 1))
+        return ladder[powers, np.arange(dim)].prod(axis=1).T
+
+    expansion = np.linalg.solve(monomials(nodes)[None], np.asarray(element.tabulate(1, element.points))[:, :, order, 0])
+    return Element(nodes[order], degree, lambda points: monomials(points) @ expansion)
 
 
 @cache
 def linear_and_bubble(dim: int) -> Element:
-    return Element(np.vstack([np.eye(dim + 1), _centre(dim)]), dim + 1, _linear_and_bubble)
+    def tabulate(points: Array) -> Array:
+        slopes = points[:, simplex.facets(dim)].prod(axis=2) @ simplex.barycentric_gradients(dim)
+        bubble = (dim + 1) ** (dim + 1) * np.vstack([points.prod(axis=1), slopes.T])[:, :, None]
+        return np.concatenate([lagrange(dim, 1).tabulate(points) - bubble / (dim + 1), bubble], axis=2)
+
+    return Element(np.vstack([np.eye(dim + 1), _centre(dim)]), dim + 1, tabulate)
+
+
+def _on_split(piece: Element, numbers: Array) -> Tabulate:
+    """`piece` on each part of the split, where `numbers[part]` lists the nodes that its functions belong to."""
+    to_parts = np.linalg.inv(simplex.barycentric_split(piece.dim))
+
+    def tabulate(points: Array) -> Array:
+        table, part_of = np.zeros((1 + piece.dim, len(points), numbers.max() + 1)), points.argmin(axis=1)
+        for part, to_part in enumerate(to_parts):
+            inside = np.flatnonzero(part_of == part)
+            local = piece.tabulate(points[inside] @ to_part)
+            local[1:] = np.tensordot(simplex.barycentric_gradients(piece.dim).T @ to_part[:, 1:], local[1:], 1)
+            table[:, inside[:, None], numbers[part]] = local
+        return table
+
+    return tabulate
 
 
 @cache
-def split_quadratic(dim: int) -> Element:
-    """Continuous P2 on the barycentric split."""
-    nodes = np.vstack([simplex.quadratic_nodes(dim), _centre(dim), (np.eye(dim + 1) + _centre(dim)) / 2])
-    of_parts = simplex.quadratic_nodes(dim) @ simplex.barycentric_split(dim)
-    numbers = np.abs(of_parts[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
-    return Element(nodes, 2, _on_split(quadratic(dim), numbers), on_edges=True, split=True)
+def split_lagrange(dim: int, degree: int) -> Element:
+    """Continuous on the barycentric split of a triangle. Interior nodes come from the centre outwards."""
+    piece = lagrange(dim, degree)
+    of_parts = piece.nodes @ simplex.barycentric_split(dim)
+    inner = of_parts[(of_parts > 0).all(axis=2)]
+    inner = inner[np.unique(node_numbers(inner.round(12), inner.round(12)))]
+    inner = inner[np.lexsort((*inner.round(12).T, inner.max(axis=1).round(12)))]
+    nodes = np.vstack([piece.nodes[: piece.outer_size], inner])
+    return Element(nodes, degree, _on_split(piece, node_numbers(nodes, of_parts)), split=True)
 
 
 @cache
-def split_discontinuous_linear(dim: int) -> Element:
-    """Discontinuous P1 on the barycentric split."""
-    nodes = simplex.barycentric_split(dim).reshape(-1, dim + 1)
+def split_discontinuous(dim: int, degree: int) -> Element:
+    """Discontinuous on the barycentric split, part after part."""
+    piece = lagrange(dim, degree)
+    nodes = (piece.nodes @ simplex.barycentric_split(dim)).reshape(-1, dim + 1)
     numbers = np.arange(len(nodes)).reshape(dim + 1, -1)
-    return Element(nodes, 1, _on_split(linear(dim), numbers), on_vertices=False, split=True)
+    return Element(nodes, degree, _on_split(piece, numbers), continuous=False, split=True)

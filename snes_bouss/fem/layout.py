@@ -62,10 +62,12 @@ class Layout:
 class Halo:
     """Moves values between a global vector and the nodes of this rank's cells."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._shapes = {name: dofs.shape for name, dofs in layout.dofs.items()}
-        wanted = np.concatenate([dofs.ravel() for dofs in layout.dofs.values()])
-        self._ends = np.cumsum([dofs.size for dofs in layout.dofs.values()])[:-1]
+    def __init__(self, layout: Layout, fields: Iterable[str] = ()) -> None:
+        """For these `fields`, or else for all."""
+        numbers = {name: layout.dofs[name] for name in fields or layout.dofs}
+        self._shapes = {name: dofs.shape for name, dofs in numbers.items()}
+        wanted = np.concatenate([dofs.ravel() for dofs in numbers.values()])
+        self._ends = np.cumsum([dofs.size for dofs in numbers.values()])[:-1]
         self._local = PETSc.Vec().createSeq(len(wanted), comm=PETSc.COMM_SELF)
         template, indices = layout.create_vector(), PETSc.IS().createGeneral(wanted, comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(template, indices, self._local, None)

@@ -3,25 +3,33 @@
 import numpy as np
 
 from snes_bouss.fem.elements import Element
+from snes_bouss.fem.mapping import shape_of
+from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.parallel import Exchange, anywhere
 
 
 class Space:
     """A field with `components` values per node. If `condensed`, the cells' interior nodes get no number.
 
-    `cell_nodes` (cells, n) holds local numbers. Node a is number `index[a]` of the `counts[r]` nodes that rank
-    r = `owner[a]` owns.
+    The field may jump across the facets in the mask `cut` (cells, d + 1). `cell_nodes` (cells, n) holds local numbers.
+    Node a is number `index[a]` of the `counts[r]` nodes that rank r = `owner[a]` owns.
     """
 
-    def __init__(self, mesh: DistributedMesh, element: Element, components: int = 1, condensed: bool = False) -> None:
-        self.mesh, self.element, self.components = mesh, element, components
+    def __init__(
+        self,
+        mesh: DistributedMesh,
+        element: Element,
+        components: int = 1,
+        condensed: bool = False,
+        cut: Array | None = None,
+    ) -> None:
+        self.mesh, self.element, self.components, self._is_cut = mesh, element, components, cut is not None
         comm, cells = mesh.comm, len(mesh.corners)
-        shared = [mesh.vertices] * element.on_vertices + ([mesh.edges] if element.on_edges else [])
         inner = 0 if condensed else element.size - element.outer_size
         own = np.arange(cells * inner)
-        kinds = [(kind.of_cells, kind.owner, kind.index, kind.counts) for kind in shared]
+        kinds = [_on_entities(mesh, dim, count, cut) for dim in range(mesh.dim) if (count := element.shared_nodes(dim))]
         kinds.append((own.reshape(cells, inner), np.full(len(own), comm.rank), own, mesh.cell_counts * inner))
 
         self.size, self.counts = 0, np.zeros(comm.size, int)
@@ -55,7 +63,8 @@ class Space:
     def points(self) -> Array:
         """(nodes, d) coordinates."""
         points = np.empty((self.size, self.mesh.dim))
-        points[self.cell_nodes] = self.element.nodes[: self.nodes_per_cell] @ self.mesh.corners
+        shape, nodes = shape_of(self.mesh, slice(None))
+        points[self.cell_nodes] = shape.values(self.element.nodes[: self.nodes_per_cell]) @ nodes
         return points
 
     def combine(self, values: Array, operation: np.ufunc = np.add) -> Array:
@@ -64,6 +73,10 @@ class Space:
         operation.at(values, self._ghosted, self._ghosts.send(values[~self.owned]))
         values[~self.owned] = self._ghosts.reply(values[self._ghosted])
         return values
+
+    def assemble(self, of_cells: Array, cells: Array | slice = slice(None)) -> Array:
+        """Sum what cells hold for their nodes (cells, n, ...), over all ranks. Collective."""
+        return self.combine(sum_into(self.size, self.cell_nodes[cells], of_cells[:, : self.nodes_per_cell]))
 
     def touching(self, mask: Array) -> Array:
         """The nodes (a mask) on given cells (cells,) or facets (cells, d + 1) of any rank. Collective."""
@@ -74,7 +87,7 @@ class Space:
 
     def neighbours(self, other: "Space") -> Array:
         """(nodes, 2): how many nodes of `other` share a cell here with each node, and have its owner or another."""
-        key = "neighbours", self.element, self.nodes_per_cell, other.element, other.nodes_per_cell
+        key = "neighbours", *((space.element, space.nodes_per_cell, space._is_cut) for space in (self, other))
         if key not in self.mesh.memo:
             pairs = np.unique(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
             mine, theirs = np.divmod(pairs, max(other.size, 1))
@@ -82,12 +95,12 @@ class Space:
             self.mesh.memo[key] = np.bincount(slot, minlength=2 * self.size).reshape(-1, 2)
         return self.mesh.memo[key]
 
-    def pieces(self, cells: Array, links: slice) -> tuple[Array, int]:
-        """Number the connected pieces of the masked cells, which their nodes `links` join. Collective.
+    def pieces(self, cells: Array, links: Array) -> tuple[Array, int]:
+        """Number the connected pieces of the masked cells, which their nodes `links` (cells, k) join. Collective.
 
         Returns each cell's piece (-1 outside the mask) and the number of pieces.
         """
-        comm, nodes = self.mesh.comm, self.cell_nodes[cells][:, links]
+        comm, nodes = self.mesh.comm, links[cells]
         root = _connect(self.size, nodes)
         label = self.global_numbers
         while True:  # the least label spreads over one rank per pass
@@ -101,6 +114,23 @@ class Space:
         piece = np.full(len(cells), -1)
         piece[cells] = np.searchsorted(labels, label[nodes[:, 0]])
         return piece, len(labels)
+
+
+def _on_entities(mesh: DistributedMesh, dim: int, count: int, cut: Array | None) -> tuple[Array, Array, Array, Array]:
+    """For `count` nodes inside each vertex, edge or face: their numbers by cell, owners, indices and counts by rank."""
+    if dim == 2:  # a face has at most one node, and is never cut: that would take a pressure of degree 3
+        entities = mesh.faces
+    elif cut is None:
+        entities = mesh.edges if dim else mesh.vertices
+    else:
+        entities = mesh.cut_edges(cut) if dim else mesh.cut_vertices(cut)
+    along = np.arange(count)
+    if dim == 1:  # the cells around an edge must agree on its direction
+        backwards = np.diff(mesh.vertex_ids[:, simplex.edges(mesh.dim)]) < 0
+        along = np.where(backwards, along[::-1], along)
+    of_cells = (entities.of_cells[..., None] * count + along).reshape(-1, entities.of_cells.shape[1] * count)
+    index = (entities.index[:, None] * count + np.arange(count)).ravel()
+    return of_cells, entities.owner.repeat(count), index, entities.counts * count
 
 
 def _connect(size: int, groups: Array) -> Array:

@@ -1,10 +1,11 @@
 """The coefficients of the paper's equations (1.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import exp, isfinite, log
 
 import numpy as np
 
+from snes_bouss.problem.laws import Laws
 from snes_bouss.support.errors import InputError
 
 # Each number as powers of (nu, kappa, Ri)
@@ -23,6 +24,8 @@ class Coefficients:
     density: float = 1.0  # turns forces and pressures into those of (1.1)
     source_unit: float = 1.0  # gamma per unit of a heat source
     contracts: bool = False  # the fluid sinks when it is warmed, as water does below 4 degrees Celsius
+    temperature: float | None = None  # at which the fluid's properties were taken
+    laws: Laws = field(default=Laws(), compare=False)
 
     @property
     def pr(self) -> float:

@@ -1,127 +1,168 @@
-"""Real fluids, in SI units and degrees Celsius."""
+"""Real fluids, in SI units. Temperatures are in the problem's unit, whose zero is `zero` degrees Celsius."""
 
 from dataclasses import dataclass, fields
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
+from snes_bouss.problem import tables
 from snes_bouss.problem.coefficients import Coefficients
+from snes_bouss.problem.laws import Law, Laws, apply
+from snes_bouss.problem.tables import KELVIN, PROPERTIES
 from snes_bouss.support.errors import InputError
 
-PROPERTIES = ("density", "viscosity", "conductivity", "heat_capacity", "expansion")
-
-# Temperature and PROPERTIES at 101,325 Pa, computed with CoolProp 8.1.0. It implements Lemmon et al. (2000) and Lemmon
-# and Jacobsen (2004) for dry air, and the IAPWS formulations of 1995, 2008 and 2011 for water.
-_TABLES = {
-    "air": (
-        (-100, 2.0467, 1.1781e-05, 0.016205, 1008.8, 0.00585),
-        (-75, 1.7858, 1.3229e-05, 0.018347, 1006.9, 0.0050915),
-        (-50, 1.5843, 1.4614e-05, 0.020416, 1005.9, 0.0045098),
-        (-25, 1.4239, 1.5942e-05, 0.022419, 1005.5, 0.0040487),
-        (0, 1.2931, 1.7218e-05, 0.02436, 1005.7, 0.003674),
-        (20, 1.2046, 1.8206e-05, 0.025874, 1006.1, 0.003421),
-        (40, 1.1274, 1.9165e-05, 0.027354, 1006.9, 0.0032008),
-        (60, 1.0596, 2.0099e-05, 0.028804, 1008, 0.0030074),
-        (80, 0.99952, 2.1009e-05, 0.030225, 1009.5, 0.0028361),
-        (100, 0.94587, 2.1896e-05, 0.03162, 1011.2, 0.0026834),
-        (150, 0.834, 2.4027e-05, 0.035001, 1017.1, 0.0023651),
-        (200, 0.74581, 2.6046e-05, 0.038249, 1025, 0.0021145),
-        (250, 0.6745, 2.797e-05, 0.041382, 1034.4, 0.001912),
-        (300, 0.61565, 2.9811e-05, 0.044418, 1045.1, 0.001745),
-        (400, 0.52419, 3.3284e-05, 0.05024, 1068.5, 0.0014855),
-        (500, 0.45639, 3.6531e-05, 0.055795, 1092.4, 0.0012932),
-    ),
-    "water": (
-        (0.01, 999.84, 0.0017911, 0.55568, 4219.4, -6.7577e-05),
-        (2, 999.94, 0.0016735, 0.56066, 4213, -3.2571e-05),
-        (4, 999.97, 0.0015673, 0.56547, 4207.5, 3.4883e-07),
-        (7, 999.9, 0.001427, 0.57231, 4200.6, 4.6039e-05),
-        (10, 999.7, 0.0013059, 0.57878, 4195.2, 8.7934e-05),
-        (15, 999.1, 0.0011376, 0.5888, 4188.5, 0.00015084),
-        (20, 998.21, 0.0010016, 0.59801, 4184.1, 0.00020681),
-        (25, 997.05, 0.00089002, 0.60652, 4181.3, 0.00025729),
-        (30, 995.65, 0.00079722, 0.61439, 4179.8, 0.00030338),
-        (40, 992.22, 0.00065273, 0.62849, 4179.4, 0.00038548),
-        (50, 988.04, 0.00054652, 0.64062, 4181.3, 0.00045777),
-        (60, 983.2, 0.00046604, 0.651, 4185, 0.00052325),
-        (70, 977.76, 0.00040355, 0.65976, 4190.1, 0.00058396),
-        (80, 971.79, 0.00035405, 0.66699, 4196.8, 0.00064136),
-        (90, 965.31, 0.00031418, 0.67279, 4205.2, 0.00069661),
-        (99.9, 958.42, 0.00028188, 0.67717, 4215.6, 0.00075008),
-    ),
-}
-SOURCE = "CoolProp 8.1.0, at 101,325 Pa"
+_LAWS = ("density", "viscosity", "conductivity")
 _DENSITY_CHANGE, _OTHER_CHANGE = 0.1, 0.3  # across the temperature range, beyond which it is no longer constant
+_OVERSHOOT = 0.02  # the share of its range by which a discrete temperature may pass its bounds
+_LEAST_EXPANSION = 1e-7  # 1/K
 
 
 @dataclass(frozen=True)
 class Fluid:
     """`air`, `water` or `custom`. A property that is given replaces the table's, and `custom` needs all five.
 
-    The table is read at `temperature`: by default, midway between the walls' temperatures.
+    Constant properties are those at `temperature`, which by default lies near the middle of the fluid's solved range.
+    With `variable`, the table's density, viscosity and conductivity follow the temperature at each point. Each of these
+    three may also be given as a function of it; a density that is one takes the place of the expansion.
     """
 
     name: str = "custom"
-    density: float | None = None  # kg/m^3
-    viscosity: float | None = None  # dynamic, Pa s
-    conductivity: float | None = None  # W/(m K)
+    density: float | Law | None = None  # kg/m^3
+    viscosity: float | Law | None = None  # dynamic, Pa s
+    conductivity: float | Law | None = None  # W/(m K)
     heat_capacity: float | None = None  # J/(kg K)
     expansion: float | None = None  # 1/K
     temperature: float | None = None
     gravity: float = 9.80665  # m/s^2
+    variable: bool = False
 
     def __post_init__(self) -> None:
-        if self.name not in (*_TABLES, "custom"):
+        if self.name not in (*tables.NAMES, "custom"):
             raise InputError(f"There is no fluid '{self.name}'. Use air, water, or custom with all five properties.")
-        for name in (field.name for field in fields(self)[1:]):
+        if callable(self.density) and self.expansion is not None:
+            raise InputError("A density that is a function of the temperature sets the expansion. Leave that out.")
+        for name in (field.name for field in fields(self)[1:-1]):
             value, signed = getattr(self, name), name in ("expansion", "temperature")
+            if (callable(value) and name in _LAWS) or (name == "expansion" and callable(self.density)):
+                continue
             if value is None and self.name == "custom" and name in PROPERTIES:
                 raise InputError(f"A custom fluid needs its {name}: give -bouss_fluid_{name}.")
-            if value is not None and not (isfinite(value) and (signed or value > 0)):
+            if value is not None and (callable(value) or not (isfinite(value) and (signed or value > 0))):
                 raise InputError(
                     f"The fluid's {name} must be a {'finite' if signed else 'positive'} number, not {value}."
                 )
-
-    def properties(self, temperature: float) -> dict[str, float]:
-        tabulated = self._tabulated(temperature) if self.name in _TABLES else {}
-        return {name: tabulated[name] if getattr(self, name) is None else getattr(self, name) for name in PROPERTIES}
-
-    def _tabulated(self, temperature: float) -> dict[str, float]:
-        """By the parabola through the three nearest rows; beyond the table, its last row."""
-        table = np.array(_TABLES[self.name])
-        temperature = np.clip(temperature, table[0, 0], table[-1, 0])
-        near = table[np.argsort(np.abs(table[:, 0] - temperature), kind="stable")[:3]]
-        return dict(zip(PROPERTIES, np.polyfit(near[:, 0] - temperature, near[:, 1:], 2)[-1].tolist(), strict=True))
-
-    def _span(self) -> tuple[float, float]:
-        return round(_TABLES[self.name][0][0]), round(_TABLES[self.name][-1][0])
-
-    def coefficients(self, wall_temperatures: list[float], nu: float | None, kappa: float | None) -> Coefficients:
-        temperature = self.temperature
-        if temperature is None and wall_temperatures:
-            temperature = (min(wall_temperatures) + max(wall_temperatures)) / 2
-        if self.name in _TABLES and (temperature is None or not self._span()[0] <= temperature <= self._span()[1]):
+        if self.variable and not self._laws(0.0):
             raise InputError(
-                "The properties of {} are known from {} to {} degrees Celsius, ".format(self.name, *self._span())
-                + ("and no wall has a constant temperature" if temperature is None else f"not at {temperature:g}")
-                + ". Give a wall a temperature in Celsius, or set -bouss_fluid_temperature."
+                "All properties of this fluid are given as constants, so none can vary. Use air or water, leave out "
+                "-bouss_fluid_variable, or give functions of the temperature from Python."
             )
-        p = self.properties(temperature or 0.0)
-        kappa = kappa or p["conductivity"] / (p["density"] * p["heat_capacity"])
-        lift = self.gravity * p["expansion"]
-        nu = nu or p["viscosity"] / p["density"]
-        return Coefficients(nu, kappa, abs(lift), p["conductivity"], p["density"], kappa / p["conductivity"], lift < 0)
 
-    def strain(self, low: float, high: float) -> str | None:
-        """Why the Boussinesq approximation is doubtful between these temperatures, if it is."""
-        middle, cold, hot = (self.properties(t) for t in ((low + high) / 2, low, high))
-        changes = {name: abs(hot[name] - cold[name]) / (abs(middle[name]) or 1e-300) for name in PROPERTIES}
-        changes["density"] = abs(middle["expansion"]) * (high - low)
-        start = f"From {low:.4g} to {high:.4g} degrees Celsius"
-        if self.name in _TABLES and not self._span()[0] - 0.5 <= low <= high <= self._span()[1] + 0.5:
-            return f"{start}, {self.name} leaves the range of its properties, and the Boussinesq approximation fails."
-        for name, change in changes.items():
-            if change > (_DENSITY_CHANGE if name == "density" else _OTHER_CHANGE):
-                what = f"the {name.replace('_', ' ')} changes by {min(change, 9.99):.0%}"
-                return f"{start}, {what}, which strains the Boussinesq approximation."
+    @property
+    def follows_temperature(self) -> bool:
+        """Whether it matters at which temperature the properties are taken."""
+        return any(getattr(self, name) is None or callable(getattr(self, name)) for name in PROPERTIES)
+
+    def _laws(self, zero: float) -> dict[str, Law]:
+        """The properties that vary from point to point."""
+        laws = {name: getattr(self, name) for name in _LAWS if callable(getattr(self, name))}
+        for name in _LAWS if self.variable and self.name in tables.NAMES else ():
+            if getattr(self, name) is None and (name != "density" or self.expansion is None):
+                laws[name] = lambda t, name=name: tables.curve(self.name, name)(t + zero)
+        return laws
+
+    def properties(self, temperature: float, zero: float = 0.0) -> dict[str, float]:
+        values: dict[str, Any] = tables.properties(self.name, temperature + zero) if self.name in tables.NAMES else {}
+        values |= {name: getattr(self, name) for name in PROPERTIES if getattr(self, name) is not None}
+        for name, law in self._laws(zero).items():
+            below, values[name], above = apply(law, temperature + np.array([-0.01, 0, 0.01]), name).tolist()
+            if not 0 < values[name] < np.inf:
+                raise InputError(f"The law of the {name} gives a value that is not positive at T = {temperature:.5g}.")
+            if name == "density":
+                values["expansion"] = (below - above) / (0.02 * values[name])
+        return values
+
+    def within_table(self, temperature: float, zero: float) -> float:
+        """The nearest temperature at which the properties are known."""
+        return float(np.clip(temperature + zero, *tables.span(self.name))) - zero if self._uses_table else temperature
+
+    @property
+    def _uses_table(self) -> bool:
+        given = [name for name in PROPERTIES if getattr(self, name) is not None]
+        return len(given) + callable(self.density) < len(PROPERTIES)
+
+    def coefficients(
+        self, temperature: float, stated: tuple[float, float], zero: float, nu: float | None, kappa: float | None
+    ) -> Coefficients:
+        """With the properties at `temperature`, for a problem whose walls state this range of temperature."""
+        if self.outside_table(temperature, temperature, zero):
+            low, high = (end - zero for end in tables.span(self.name))
+            unit, other = ("kelvin", "Celsius, leave out") if zero else ("degrees Celsius", "kelvin, add")
+            raise InputError(
+                f"The properties of {self.name} are known from {low:g} to {high:g} {unit}, not at {temperature:g}. If "
+                f"your temperatures are in {other} -bouss_temperature_unit K; or else set -bouss_fluid_temperature."
+            )
+        p, laws = self.properties(temperature, zero), self._laws(zero)
+        if "density" in laws:  # the expansion may vanish at one temperature, so its mean size stands for it
+            densities = apply(laws["density"], np.linspace(stated[0] - 0.5, stated[1] + 0.5, 33), "density")
+            change = np.nansum(np.abs(np.diff(densities))) / (stated[1] - stated[0] + 1)
+            p["expansion"] = max(float(change) / p["density"], _LEAST_EXPANSION)
+
+        def relative(name: str, unit: float) -> Law | None:
+            return (lambda t: apply(laws[name], t, name) / unit) if name in laws else None
+
+        kappa = kappa or p["conductivity"] / (p["density"] * p["heat_capacity"])
+        return Coefficients(
+            nu or p["viscosity"] / p["density"],
+            kappa,
+            abs(self.gravity * p["expansion"]),
+            p["conductivity"],
+            p["density"],
+            kappa / p["conductivity"],
+            p["expansion"] < 0,
+            temperature,
+            Laws(
+                buoyancy=relative("density", -p["density"] * p["expansion"]),
+                viscosity=relative("viscosity", p["viscosity"]),
+                conductivity=relative("conductivity", p["conductivity"]),
+            ),
+        )
+
+    def outside_table(self, low: float, high: float, zero: float) -> str | None:
+        """A sentence, if this range of temperature leaves the table."""
+        slack = 0.5 + _OVERSHOOT * (high - low) if high > low else 1e-9
+        for temperature in (low, high):
+            if abs(self.within_table(temperature, zero) - temperature) > slack:
+                first, last = (end - zero for end in tables.span(self.name))
+                known = f"the range of its properties, {first:g} to {last:g}"
+                return f"At {temperature:.4g} {_unit(zero)}, the {self.name} leaves {known}."
         return None
+
+    def strain(self, low: float, high: float, zero: float = 0.0) -> str | None:
+        """Why the Boussinesq approximation is doubtful between these temperatures, if it is, and what to do."""
+        if outside := self.outside_table(low, high, zero):
+            return f"{outside} The Boussinesq approximation fails there; check the temperatures and the heating."
+        middle, cold, hot = (self.properties(t, zero) for t in ((low + high) / 2, low, high))
+        start, laws = f"From {low:.4g} to {high:.4g} {_unit(zero)}", self._laws(zero)
+        changes = {name: abs(hot[name] - cold[name]) / (abs(middle[name]) or 1e-300) for name in PROPERTIES}
+        if (change := abs(middle["expansion"]) * (high - low)) > _DENSITY_CHANGE:
+            return (
+                f"{start}, the density changes by {min(change, 9.99):.0%}, which strains the Boussinesq approximation. "
+                f"Take the result as an estimate{'' if laws else '; -bouss_fluid_variable improves it'}."
+            )
+        if "density" not in laws and cold["expansion"] * hot["expansion"] < 0:
+            return (
+                f"{start}, the {self.name} passes its density maximum, at {4 - zero:g}, so a constant expansion gives "
+                "the wrong flow in the Boussinesq approximation. Add -bouss_fluid_variable."
+            )
+        for name in ("viscosity", "conductivity", "expansion"):
+            if changes[name] > _OTHER_CHANGE and name.replace("expansion", "density") not in laws:
+                return (
+                    f"{start}, the {name} changes by {min(changes[name], 9.99):.0%}, which strains the Boussinesq "
+                    "approximation. Add -bouss_fluid_variable."
+                )
+        return None
+
+
+def _unit(zero: float) -> str:
+    return "K" if zero == -KELVIN else "degrees Celsius"

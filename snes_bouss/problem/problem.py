@@ -11,42 +11,21 @@ from snes_bouss.mesh.groups import plain_name
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.problem.coefficients import Coefficients, from_numbers
 from snes_bouss.problem.fluids import Fluid
-from snes_bouss.problem.values import Scalar, Vector
+from snes_bouss.problem.laws import Laws
+from snes_bouss.problem.tables import KELVIN
+from snes_bouss.problem.values import Scalar, Vector, depends_on_time
+from snes_bouss.problem.walls import THERMAL_CONDITIONS, Region, Wall
 from snes_bouss.support.errors import InputError
 
-THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin")
-FLOW_CONDITIONS = ("velocity", "slip", "open")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Wall:
-    """At most one thermal and one flow condition. With neither, a wall is insulated and no-slip."""
-
-    temperature: Scalar | None = None
-    heat_flux: Scalar | None = None  # into the domain
-    robin: tuple[Scalar, Scalar] | None = None  # (h, ambient): the flux into the domain is h (ambient - T)
-    velocity: Vector | None = None
-    slip: bool = False
-    open: bool = False
-
-    def conditions(self, among: Sequence[str]) -> list[str]:
-        """Which of these conditions it sets."""
-        return [name for name in among if getattr(self, name) is not None and getattr(self, name) is not False]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Region:
-    solid: bool = False
-    conductivity: float | None = None  # the fluid's, if None
-    heat_source: Scalar | None = None  # the problem's, if None
+_ROOM = 20.0  # degrees Celsius: a first guess at the fluid's temperature, where no wall states a constant one
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Steady Boussinesq flow. Walls and regions go by the mesh's names or numbers.
+    """Boussinesq flow. Walls and regions go by the mesh's names or numbers.
 
-    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units and degrees
-    Celsius; then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
+    Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units;
+    then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
     """
 
     mesh: Any = "cavity"  # a Mesh, or the source of one
@@ -62,21 +41,75 @@ class Problem:
     heat_source: Scalar | None = field(default=None, kw_only=True)  # the paper's gamma
     element: str | None = field(default=None, kw_only=True)
     fluid: Any = field(default=None, kw_only=True)  # a Fluid, or the name of one
+    temperature_unit: str | None = field(default=None, kw_only=True)  # "C", the default, or "K"; with a fluid
+    laws: Laws | None = field(default=None, kw_only=True)  # without a fluid
+    degree: int = field(default=2, kw_only=True)  # of velocity and temperature
+    axisymmetric: bool = field(default=False, kw_only=True)  # x is the radius and y the axis
+    emissivity: float | None = field(default=None, kw_only=True)  # of the surfaces that have none of their own
+    terms: Sequence[Any] = field(default=(), kw_only=True)  # Terms to add to the equations
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             object.__setattr__(self, "mesh", Mesh(self.mesh))
         if isinstance(self.fluid, str):
             object.__setattr__(self, "fluid", Fluid(self.fluid))
+        self._check_units()
+        self._check_emissivities()
         self.coefficients()  # refuse bad numbers at once
 
-    def coefficients(self) -> Coefficients:
+    def _check_units(self) -> None:
+        if self.temperature_unit is not None and str(self.temperature_unit).upper() not in ("C", "K"):
+            raise InputError(f"The temperature unit must be C or K, not '{self.temperature_unit}'.")
+        if self.fluid is None:
+            if self.temperature_unit is not None:
+                raise InputError("A temperature unit needs SI units. Add -bouss_fluid, or leave the unit out.")
+        elif any(number is not None for number in (self.ra, self.pr, self.ri)):
+            raise InputError("With a fluid, Ra, Pr and Ri follow from its properties. Leave them out, or the fluid.")
+        elif self.laws:
+            raise InputError("With a fluid, give the laws as its density, viscosity and conductivity, in SI units.")
+        elif (coldest := min(self.wall_temperatures(), default=np.inf)) + self.zero < -KELVIN:
+            raise InputError(f"The temperature {coldest:g} is below absolute zero. Check -bouss_temperature_unit.")
+
+    def _check_emissivities(self) -> None:
+        for where, value in self._emissivities().items():
+            if self.fluid is None:
+                raise InputError(f"The emissivity{where} needs SI units. Add -bouss_fluid, or leave it out.")
+            if callable(value) or not 0 <= value <= 1:
+                raise InputError(f"The emissivity{where} must be a number from 0 to 1, not {value}.")
+
+    def _emissivities(self) -> dict[str, float]:
+        parts: list[tuple[Any, Any]] = [*self.walls.items(), *self.regions.items()]
+        given = [("", self.emissivity), *((f" of '{key}'", part.emissivity) for key, part in parts)]
+        return {where: value for where, value in given if value is not None}
+
+    @property
+    def radiates(self) -> bool:
+        return bool(self._emissivities())
+
+    @property
+    def zero(self) -> float:
+        """The temperature 0 of this problem, in degrees Celsius."""
+        return -KELVIN if str(self.temperature_unit).upper() == "K" else 0.0
+
+    @property
+    def depends_on_time(self) -> bool:
+        values = [value for part in (*self.walls.values(), *self.regions.values()) for value in vars(part).values()]
+        values += [value for wall in self.walls.values() for value in wall.robin or ()]
+        return any(depends_on_time(value) for value in (*values, self.force, self.heat_source) if callable(value))
+
+    def coefficients(self, temperature: float | None = None) -> Coefficients:
+        """A fluid's properties are those at its own temperature, or else at this one, or else at a first guess."""
         numbers = from_numbers(ra=self.ra, pr=self.pr, nu=self.nu, kappa=self.kappa, ri=self.ri)
         if self.fluid is None:
-            return numbers
-        if any(number is not None for number in (self.ra, self.pr, self.ri)):
-            raise InputError("With a fluid, Ra, Pr and Ri follow from its properties. Leave them out, or the fluid.")
-        return self.fluid.coefficients(self.wall_temperatures(), self.nu, self.kappa)
+            return replace(numbers, laws=self.laws or Laws())
+        # The fluid touches the temperatures that are held, but may stay far from those behind a Robin wall.
+        held = self.wall_temperatures(("temperature", "ambient"))
+        stated = held or self.wall_temperatures() or [_ROOM - self.zero]
+        guess = (min(stated) + max(stated)) / 2
+        guess = guess if held else self.fluid.within_table(guess, self.zero)
+        temperature = next(value for value in (self.fluid.temperature, temperature, guess) if value is not None)
+        extent = min(*stated, temperature), max(*stated, temperature)
+        return self.fluid.coefficients(temperature, extent, self.zero, self.nu, self.kappa)
 
     def at_rayleigh(self, ra: float) -> "Problem":
         """With the same viscosity and diffusivity."""
@@ -88,7 +121,8 @@ class Problem:
     def all_walls(self) -> dict[str | int, Wall]:
         """`walls`, with a built-in mesh's default temperatures unless any thermal condition is given."""
         walls = dict(self.walls)
-        if self.mesh.shape and not any(wall.conditions(THERMAL_CONDITIONS) for wall in walls.values()):
+        thermal = [condition for condition in THERMAL_CONDITIONS if condition != "periodic"]
+        if self.mesh.shape and not any(wall.conditions(thermal) for wall in walls.values()):
             for name, temperature in BUILT_IN[self.mesh.shape].temperatures.items():
                 key = next((key for key in walls if plain_name(str(key)) == name), name)
                 walls[key] = replace(walls.get(key, Wall()), temperature=temperature)
@@ -102,13 +136,15 @@ class Problem:
         if down.shape != (dim,) or not np.isfinite(down).all() or not down.any():
             raise InputError(f"Gravity must have {dim} finite components, not all zero, as the mesh is {dim}D.")
         down = down / np.abs(down).max()
+        if self.axisymmetric and abs(down[0]) > 1e-12:
+            raise InputError("In an axisymmetric problem, gravity must lie along the axis: 0,-1 or 0,1.")
         return -down / np.linalg.norm(down)
 
-    def wall_temperatures(self) -> list[float]:
-        """The wall and ambient temperatures that are constants."""
-        walls = self.all_walls().values()
-        values = [wall.robin[1] if wall.robin else wall.temperature for wall in walls]
-        return [float(value) for value in values if value is not None and not callable(value)]
+    def wall_temperatures(self, conditions: Sequence[str] = ("temperature", "ambient", "robin")) -> list[float]:
+        """The temperatures that these conditions state as constants."""
+        stated = [(name, getattr(w, name)) for w in self.all_walls().values() for name in w.conditions(conditions)]
+        values = [value[1] if name == "robin" else value for name, value in stated]
+        return [float(value) for value in values if not callable(value)]
 
     def with_resolved_mesh(self) -> "Problem":
         """With a built-in mesh's resolution chosen from what is known before meshing."""
@@ -120,7 +156,10 @@ class Problem:
             max([*fluxes, source * c.source_unit * length * c.conductivity / c.kappa / 8]) * length / c.conductivity
         )
         heating = c.convected(heating, length)
-        difference = max(float(np.ptp(self.wall_temperatures() or [0])), heating) or 1.0
+        stated = self.wall_temperatures() or [0.0]
+        difference = max(max(stated) - min(stated), heating) or 1.0
+        # Where the fluid is thinnest, its layers are too.
+        thinnest = min(c.laws.typical("viscosity", end, end) for end in (min(stated), max(stated)))
         speeds = [np.linalg.norm(w.velocity) for w in walls if w.velocity is not None and not callable(w.velocity)]
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra
-        return replace(self, mesh=self.mesh.resolved(max(c.ra * difference, float(forced))))
+        return replace(self, mesh=self.mesh.resolved(max(c.ra * difference / thinnest, float(forced))))

@@ -4,17 +4,15 @@ import warnings
 from collections.abc import Callable, Sequence
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from snes_bouss.results.files import PathLike, replacing
+from snes_bouss.results.findings import Findings
 from snes_bouss.results.plot_data import Section, sample
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import on_root
-
-if TYPE_CHECKING:
-    from snes_bouss.results.solution import Solution
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 _MOST_WALLS = 8
@@ -28,7 +26,7 @@ def check_format(path: PathLike) -> str:
     return kind
 
 
-def write_plot(path: PathLike, solution: "Solution", more: Sequence[Panel] = ()) -> None:
+def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = ()) -> None:
     """The solution, with `more` panels under it. Collective."""
     kind, section = check_format(path), sample(solution)
 
@@ -40,7 +38,7 @@ def write_plot(path: PathLike, solution: "Solution", more: Sequence[Panel] = ())
     on_root(solution.mesh.comm, draw)
 
 
-def _figure(solution: "Solution", section: Section, more: Sequence[Panel]) -> Any:
+def _figure(solution: Findings, section: Section, more: Sequence[Panel]) -> Any:
     from matplotlib.figure import Figure
 
     si, aspect = solution.problem.fluid is not None, np.clip(np.ptp(section.y) / np.ptp(section.x), 0.3, 1.5)

@@ -1,17 +1,14 @@
 """What a figure shows, sampled where it lies and brought to rank 0."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.locate import Locator
+from snes_bouss.results.findings import Findings
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import anywhere, global_range
-
-if TYPE_CHECKING:
-    from snes_bouss.results.solution import Solution
 
 _SAMPLES = 120_000
 
@@ -32,7 +29,7 @@ class Section:
     walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux
 
 
-def sample(solution: "Solution") -> Section:
+def sample(solution: Findings) -> Section:
     """Collective; only rank 0 gets the data."""
     mesh, comm, dim = solution.mesh, solution.mesh.comm, solution.mesh.dim
     bounds = np.array([global_range(comm, mesh.corners[..., axis]) for axis in range(dim)])
@@ -57,7 +54,7 @@ def sample(solution: "Solution") -> Section:
     return Section(labels, cut, x, y, grids[axes[0]], grids[axes[1]], grids[dim + 1], grids[dim + 2], closed, walls)
 
 
-def _plane(solution: "Solution") -> list[int]:
+def _plane(solution: Findings) -> list[int]:
     """The axes of the plane: in 3D, the vertical one and the level one with the faster flow."""
     if solution.mesh.dim == 2:
         return [0, 1]
@@ -67,7 +64,7 @@ def _plane(solution: "Solution") -> list[int]:
 
 
 def _wall_fluxes(
-    solution: "Solution", axes: list[int], normal: int | None, level: float
+    solution: Findings, axes: list[int], normal: int | None, level: float
 ) -> dict[str, tuple[Array, Array]]:
     mesh, heat = solution.mesh, solution.wall_heat
     facets = heat.facets

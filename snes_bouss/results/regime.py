@@ -1,8 +1,8 @@
-"""The flow's own Rayleigh number, and where the steady Boussinesq model is in doubt."""
+"""The flow's own Rayleigh number, and where the steady laminar model is in doubt."""
 
 from dataclasses import dataclass
 
-from snes_bouss.equations.system import System
+from snes_bouss.equations.equations import Equations
 from snes_bouss.support.parallel import global_range
 
 # About where air in a side-heated square or cube starts to oscillate, by dimension. Lower Pr starts sooner.
@@ -18,17 +18,20 @@ class Regime:
     warnings: list[str]
 
 
-def assess(system: System, fluid_range: tuple[float, float]) -> Regime:
-    """Collective."""
-    c, fluid = system.coefficients, system.problem.fluid
-    bottom, top = global_range(system.comm, system.mesh.corners[~system.placement.solid] @ system.up)
-    height, difference = max(top - bottom, 0.0), max(fluid_range[1] - fluid_range[0], 0.0)
+def assess(equations: Equations, difference: float) -> Regime:
+    """For fluid whose temperatures lie this far apart. Collective."""
+    c = equations.coefficients
+    bottom, top = global_range(equations.comm, equations.mesh.corners[~equations.placement.solid] @ equations.up)
+    height, difference = max(top - bottom, 0.0), max(difference, 0.0)
     rayleigh, warnings = c.ra * difference * height**3, []
-    if rayleigh > _UNSTEADY[system.mesh.dim] * min(1.0, c.pr / 0.7) ** 2:
+    if rayleigh > _UNSTEADY[equations.mesh.dim] * min(1.0, c.pr / 0.7) ** 2:
         warnings.append(
-            f"At Ra = {rayleigh:.2g}, by the height, the real flow is likely unsteady. This steady state solves the "
+            f"At Ra = {rayleigh:.2g}, by the height, the real flow is likely unsteady. A steady state solves the "
             "equations, but may not be the flow's average."
         )
-    if fluid is not None and 0 < difference < 1e6 and (strain := fluid.strain(*fluid_range)):
-        warnings.append(strain)
     return Regime(rayleigh, c.pr, height, difference, warnings)
+
+
+def expected(equations: Equations) -> Regime:
+    """Before the solve, from the stated temperatures and an estimate of what sources and fluxes add. Collective."""
+    return assess(equations, equations.scales.temperature if equations.scales.is_heated else 0.0)

@@ -4,7 +4,7 @@ import json
 import platform
 from dataclasses import asdict
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mpi4py
 import numpy as np
@@ -14,16 +14,16 @@ from mpi4py import MPI
 import snes_bouss
 from snes_bouss.mesh.survey import survey
 from snes_bouss.results.files import PathLike, replacing
+from snes_bouss.results.findings import Findings
+from snes_bouss.results.probes import Samples
 from snes_bouss.support import compat
 
-if TYPE_CHECKING:
-    from snes_bouss.results.solution import Samples, Solution
 
-
-def summarize(solution: "Solution", probes: "Samples") -> dict[str, Any]:
+def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
     """Collective."""
     c, balance, regime = solution.coefficients, solution.heat_balance, asdict(solution.regime)
     columns = (probes.points, probes.velocity, probes.pressure, probes.temperature)
+    scheme = {name: getattr(solution.fields.spaces, name) for name in ("element", "degree", "axisymmetric")}
     summary = {
         **asdict(solution.convergence),
         "unknowns": solution.unknowns,
@@ -40,15 +40,19 @@ def summarize(solution: "Solution", probes: "Samples") -> dict[str, Any]:
         "nusselt": solution.nusselt,
         "heat_flow": solution.heat_flow,
         "heat_carried": solution.heat_carried,
+        "heat_radiated": solution.heat_radiated,
         "heat_balance": {**asdict(balance), "imbalance": balance.imbalance},
         "temperature_range": solution.temperature_range,
+        "fluid_temperature": solution.fluid_temperature,
+        "outside_temperature": solution.outside_temperature,
+        "scales": {name: getattr(solution.scales, name) for name in ("length", "speed", "temperature", "reference")},
         "max_speed": solution.max_speed,
         "probes": [
             dict(zip(("point", "velocity", "pressure", "temperature"), row, strict=True))
             for row in zip(*(column.tolist() for column in columns), strict=True)
         ],
         "seconds": solution.seconds,
-        "mesh": solution.problem.mesh.settings() | {"element": solution.element} | asdict(survey(solution.mesh)),
+        "mesh": solution.problem.mesh.settings() | scheme | asdict(survey(solution.mesh)),
         "options": solution.options,
         "ranks": solution.mesh.comm.size,
         "versions": versions(),

@@ -35,7 +35,7 @@ def write_vtu(
     """
     mesh, split = fields.spaces.mesh.unjoined, fields.spaces.velocity.element.split
     dim, comm = mesh.dim, mesh.comm
-    space = Space(mesh, (elements.split_quadratic if split else elements.quadratic)(dim))
+    space = Space(mesh, (elements.split_lagrange if split else elements.lagrange)(dim, 2))
     parts = simplex.barycentric_split(dim) if split else np.eye(dim + 1)[None]
     cells = _connectivity(space, parts)
 

@@ -125,7 +125,7 @@ import sys
 from mpi4py import MPI
 from petsc4py import PETSc
 from snes_bouss.cli.main import main
-from snes_bouss.equations.system import System
+from snes_bouss.driver.system import System
 def fail(*_): {failure}
 if MPI.COMM_WORLD.rank == 1: System.residual = fail
 sys.exit(main(["-bouss_mesh_n", "4"]))"""

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
-from snes_bouss.fem.geometry import Geometry
-from snes_bouss.fem.quadrature import cell_rule
+from snes_bouss.equations.point import Physics, Point, Sample
 from tests import manufactured
 
 pytestmark = pytest.mark.parallel
@@ -14,12 +13,23 @@ def test_manufactured_solution_converges_at_orders_3_2_3():
     assert np.log2(coarse / fine) == pytest.approx([3, 2, 3], abs=0.15)
 
 
-@pytest.mark.parametrize("problem", [Problem(Mesh(n=6), ra=1e4), manufactured.problem(2, 5, "scott-vogelius")])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(Mesh(n=6), ra=1e4),
+        manufactured.problem(2, 5, "scott-vogelius"),
+        Problem(Mesh("annulus", n=1), ra=1e3),
+        Problem(Mesh("annulus", n=1), ra=1e3, degree=3),
+    ],
+)
 def test_velocity_is_divergence_free_at_every_point(problem):
     solution = solve(problem)
-    slopes = solution.fields.spaces.velocity.element.gradients(cell_rule(2, 2, split=True)[0])
-    gradient = np.einsum("qnk,ckj,cni->cqij", slopes, Geometry(solution.mesh.corners).inverse, solution.fields.velocity)
-    assert np.abs(np.trace(gradient, axis1=2, axis2=3)).max() < 1e-11 * np.abs(gradient).max()
+    spaces = solution.fields.spaces
+    for cells in spaces.groups(~solution.solid, 10**6):
+        sample = Sample(spaces.bases(spaces.points(cells)), {"velocity": solution.fields.velocity[cells]})
+        divergence = Point(sample, {}, Physics()).grad_u.trace().value
+        assert np.abs(divergence).max() < 1e-9 * solution.max_speed
+    assert abs(solution.heat_balance.imbalance) < 1e-9
 
 
 def every_kind_of_wall(mesh, element):

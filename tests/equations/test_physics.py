@@ -208,7 +208,10 @@ def test_conditions_on_overlapping_and_interior_groups_are_refused():
     box = grid(2)
     left = box.boundaries[0].members
     mesh = Mesh.from_arrays(box.points, box.cells, {"a": left, "b": left[:1], "inside": [[3, 4]]})
-    for walls, message in (({"a": HOT, "b": COLD}, "Conflicting"), ({"a": HOT, "inside": COLD}, "interior faces")):
+    for walls, message in (
+        ({"a": HOT, "b": COLD}, "Conflicting"),
+        ({"a": HOT, "inside": Wall(slip=True)}, "interior faces"),
+    ):
         with pytest.raises(InputError, match=message):
             solve(Problem(mesh, walls=walls))
 

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh
-from snes_bouss.fem.geometry import Facets, Geometry
+from snes_bouss.fem.facets import Facets
+from snes_bouss.fem.quadrature import facet_rule
+from snes_bouss.mesh import simplex
 from snes_bouss.mesh.locate import Locator
 
 pytestmark = pytest.mark.parallel
@@ -20,9 +22,9 @@ pytestmark = pytest.mark.parallel
 def test_cells_fill_the_domain_and_conform(comm, mesh, cells, volume, right):
     part = mesh.distribute(comm)
     assert sorted(np.concatenate(comm.allgather(part.cell_ids))) == list(range(cells))
-    assert comm.allreduce(Geometry(part.corners).volume.sum()) == pytest.approx(volume)
-    wall = Facets(part.corners, part.boundary_facets(part.boundaries.find("right")))
-    assert comm.allreduce(wall.area @ wall.normal[:, 0]) == pytest.approx(right)
+    assert comm.allreduce(simplex.volumes(part.corners).sum()) == pytest.approx(volume)
+    wall = Facets(part, part.boundary_facets(part.boundaries.find("right")), facet_rule(part.dim, 1))
+    assert comm.allreduce(wall.area @ wall.normals[:, 0, 0]) == pytest.approx(right)
     outer = comm.allreduce(int(part.outer_facets.sum()))
     facets = ((part.dim + 1) * cells + outer) // 2
     euler = part.vertices.total - part.edges.total + (cells if part.dim == 2 else facets - cells)

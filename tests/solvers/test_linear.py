@@ -3,7 +3,7 @@ from mpi4py import MPI
 
 from snes_bouss import Mesh, Problem, Region, Solver, Wall, solve
 from snes_bouss.driver import presets
-from snes_bouss.equations.system import System
+from snes_bouss.driver.system import System
 from snes_bouss.support import compat, options
 from tests.meshes import square
 

@@ -1,0 +1,275 @@
+"""The equations as PETSc sees them: vectors, matrices, and the callbacks of the SNES plugin."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import factorial
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.equations import coarse_space, onset, pressure, transfer
+from snes_bouss.equations.cells import CellState
+from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization, Scheme
+from snes_bouss.equations.equations import Equations, State
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.matrices import Matrices
+from snes_bouss.equations.parameters import STATED, Parameters
+from snes_bouss.equations.placement import Placement, joined, periodic_pairs
+from snes_bouss.equations.rows import Rows
+from snes_bouss.equations.scales import Scales
+from snes_bouss.fem.layout import Halo
+from snes_bouss.mesh.coarsen import coarsen
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.problem.coefficients import Coefficients
+from snes_bouss.problem.problem import Problem
+from snes_bouss.solvers import protocol
+from snes_bouss.solvers.fields import field_dm
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.events import logged
+from snes_bouss.support.parallel import Comm, anywhere, global_max, global_range
+
+AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
+MULTIGRID_CELL_PECLET = 100  # beyond it, multigrid's smoothers fail
+_CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
+_NO_ROLLS = 10  # a Rayleigh number below any onset
+
+
+def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
+    with logged("BoussMesh"):
+        return joined(problem, problem.mesh.distribute(comm))
+
+
+def discretize(problem: Problem, c: Coefficients, mesh: DistributedMesh, condense: str | None) -> Equations:
+    with logged("BoussSetUp"):
+        scheme, placement = Scheme.of(problem, mesh.dim, condense), Placement(problem, mesh)
+        return Equations(problem, c, Discretization(mesh, scheme, placement.sheets), placement)
+
+
+class System:
+    """F(x) = 0 for x = (velocity, pressure, temperature) in the user's units, wall values included. Collective.
+
+    The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units. Where a
+    method takes Parameters `at`, None means those of the stage that a solver last asked for with `set_load`.
+    """
+
+    def __init__(self, equations: Equations, share: float = 1.0) -> None:
+        """A coarse level solves only a `share` of the problem's Rayleigh number."""
+        self.equations, self.spaces, self.mesh, self.comm = equations, equations.spaces, equations.mesh, equations.comm
+        self._share, self._halo, self._matrices = share, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
+        self._index_sets: dict[str, PETSc.IS] = {}
+        self._pressure_space: pressure.PressureSpace | None = None
+        self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
+        self.options: dict[str, str] = {}  # of a coarse level, in place of the finer one's linear solver
+        self.coarse_options: Callable[[System], dict[str, str]] = lambda _: {}
+        self.set_load(1.0)
+
+    def restate(self, problem: Problem, temperature: float | None = None) -> None:
+        """Change coefficients, sources and wall values, with a fluid's properties taken at `temperature`."""
+        old, problem = self.equations, replace(problem, mesh=self.problem.mesh)
+        if Scheme.of(problem, self.mesh.dim, self.spaces.scheme.condense) != self.spaces.scheme:
+            raise InputError(
+                "A solver's element, degree and symmetry cannot change, nor can it gain terms or a variable "
+                "conductivity. Make a new one, and use start_from."
+            )
+        kinds = InputError(
+            "The kinds of wall, the solid regions and whether it radiates cannot change on a solver. Make a new one."
+        )
+        pairs = periodic_pairs(problem, self.mesh), periodic_pairs(old.problem, self.mesh)
+        if pairs[0] != pairs[1] or problem.radiates != old.problem.radiates:
+            raise kinds
+        placement = Placement(problem, self.mesh)
+        masks = [(placement.solid, old.placement.solid), (placement.sheets, old.placement.sheets)]
+        new = Equations(problem, problem.coefficients(temperature), self.spaces, placement, old)
+        masks += [(new.constraints.fixed[name], old.constraints.fixed[name]) for name in FIELDS]
+        if any(anywhere(self.comm, first != second) for first, second in masks):
+            raise kinds
+        self._drop_derived()
+        self.equations = new
+        self._matrices.restate(new)
+
+    @property
+    def problem(self) -> Problem:
+        return self.equations.problem
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return self.equations.coefficients
+
+    @property
+    def scales(self) -> Scales:
+        return self.equations.scales
+
+    @property
+    def rows(self) -> Rows:
+        return self.equations.rows
+
+    @property
+    def augmentation(self) -> float:
+        """See Matrices. It may be set until the first matrix is made."""
+        return self._matrices.augmentation
+
+    @augmentation.setter
+    def augmentation(self, value: float) -> None:
+        self._matrices.augmentation = value
+
+    @property
+    def cell_peclet(self) -> float:
+        """The Peclet or Reynolds number of a cell of mean size, were it of degree 2."""
+        cells_across = (self.mesh.cell_counts.sum() / factorial(self.mesh.dim)) ** (1 / self.mesh.dim)
+        return max(self.scales.peclet, self.scales.reynolds) / (cells_across * self.spaces.degree / 2)
+
+    def attach(self, snes: PETSc.SNES) -> None:
+        """Make `snes` solve this system."""
+        dm = field_dm(self.comm, self.spaces.layout.sizes[0], self.fields())
+        dm.setCreateMatrix(self._new_jacobian)
+        snes.setDM(dm)
+        dm.destroy()
+        residual = self.spaces.layout.create_vector()
+        snes.setFunction(lambda _, x, f: self.residual(x, f), residual)
+        snes.setJacobian(self._on_jacobian, *self._matrices.of(FIELDS))
+        residual.destroy()
+        protocol.attach(snes, self)
+
+    def rest(self, temperature: float | None = None) -> PETSc.Vec:
+        """A new state with no flow and one temperature throughout, by default the reference one."""
+        x = self.spaces.layout.create_vector()
+        x.array[self.spaces.layout.owned[TEMPERATURE]] = self.scales.reference if temperature is None else temperature
+        return x
+
+    def state(self, x: PETSc.Vec, at: Parameters | None = None, rate: PETSc.Vec | None = None) -> State:
+        return State(self._halo.read(x), at or self._stage, None if rate is None else self._halo.read(rate))
+
+    def fields_at(self, x: PETSc.Vec, at: Parameters | None = None) -> Fields:
+        """The whole fields of a state, interior unknowns included."""
+        return self.equations.fields(self.state(x, at))
+
+    def residual(self, x: PETSc.Vec, f: PETSc.Vec, at: Parameters | None = None, rate: PETSc.Vec | None = None) -> None:
+        """F(x) + M rate"""
+        with logged("BoussResidual"):
+            self._halo.sum_into(f, self.equations.residual(self.state(x, at, rate)))
+
+    def jacobian(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
+        """The exact J + shift M, and the matrix to build its preconditioner from."""
+        with logged("BoussJacobian"):
+            return self._linearize(FIELDS, CellState.jacobian, self.state(x, at), shift)
+
+    def _linearize(self, fields: tuple[str, ...], blocks: Callable, state: State, shift: float) -> protocol.Matrices:
+        self._latest, self._shift = state, shift  # the protocol's `pressure_operators` refer to these
+        return self._matrices.linearize(fields, blocks, state, shift)
+
+    def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, preconditioner: PETSc.Mat) -> None:
+        exact, perturbed = self.jacobian(x)
+        if preconditioner not in (exact, perturbed):  # the parts of SNESCOMPOSITE have their own, from the DM
+            perturbed.copy(preconditioner, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        if operator not in (exact, preconditioner):  # matrix-free: assembling it moves its base point
+            operator.assemble()
+
+    def _new_jacobian(self, _: PETSc.DM) -> PETSc.Mat:
+        x = self.rest()
+        matrix = self.jacobian(x)[1].duplicate(copy=True)
+        x.destroy()
+        return matrix
+
+    # The plugin's callbacks; solvers/protocol.py describes them.
+
+    def fields(self) -> dict[str, PETSc.IS]:
+        self._index_sets = self._index_sets or {name: self.spaces.layout.index_set(name) for name in FIELDS}
+        return self._index_sets
+
+    def shifted_jacobian(self, x: PETSc.Vec, shift: float) -> protocol.Matrices:
+        return self.jacobian(x, shift=shift)
+
+    def temperature_operator(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
+        with logged("BoussPicardOps"):
+            state = self.state(x, at)
+            # Still fluid takes no heat through an opening, and would heat up without end. So warm it for a short while.
+            if self.equations.placement.has("ambient") and not anywhere(self.comm, state.nodes[VELOCITY]):
+                shift = shift or 1 / self.time_scale()
+            return self._linearize((TEMPERATURE,), CellState.temperature_operator, state, shift)
+
+    def oseen_operator(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
+        with logged("BoussPicardOps"):
+            return self._linearize((VELOCITY, PRESSURE), CellState.oseen_operator, self.state(x, at), shift)
+
+    def norm_matrix(self) -> PETSc.Mat:
+        return self._matrices.norm()
+
+    def mass_matrix(self) -> PETSc.Mat:
+        return self._matrices.mass(FIELDS)
+
+    def set_shift(self, shift: float) -> None:
+        self._shift = shift
+
+    def pressure_operators(self) -> protocol.PressureOperators:
+        self._pressure_space = self._pressure_space or pressure.PressureSpace(self.equations)
+        return self._pressure_space.operators(self._latest, self._shift)
+
+    def coarse_space(self, fields: tuple[str, ...]) -> protocol.CoarseSpace:
+        if fields not in self._coarse_spaces:
+            self._coarse_spaces[fields] = coarse_space.build(self.equations, fields)
+        return self._coarse_spaces[fields]
+
+    def time_scale(self) -> float:
+        return self.scales.length / self.scales.speed
+
+    def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
+        owned, scales = self.spaces.layout.owned, self.scales
+        low, high = global_range(self.comm, x.array_r[owned[TEMPERATURE]])
+        sizes = {TEMPERATURE: max(high - low, scales.temperature), VELOCITY: scales.speed}
+        changes = []
+        for name, size in sizes.items():
+            space = self.spaces.spaces[name]
+            free = ~self.equations.constraints.fixed[name][space.owned]
+            changes.append(step.array_r[owned[name]].reshape(-1, space.components)[free].ravel() / size)
+        return global_max(self.comm, np.nan_to_num(np.concatenate(changes), nan=np.inf))
+
+    def set_load(self, load: float) -> None:
+        self._stage = replace(STATED, thickening=(self._share * load) ** -0.5)
+
+    def disturbance(self, x: PETSc.Vec) -> Array | None:
+        equations, s, c, owned = self.equations, self.scales, self.coefficients, self.spaces.layout.owned[VELOCITY]
+        if c.ra * s.temperature * s.length**3 < _NO_ROLLS or global_max(self.comm, x.array_r[owned]) > 0.01 * s.speed:
+            return None
+        temperature = self.fields_at(x).temperature
+        lightness = c.laws.values("buoyancy", temperature) if c.laws.buoyancy else temperature * (-1) ** c.contracts
+        velocity = onset.disturbance(self.spaces, lightness, ~equations.placement.solid, equations.up)
+        if velocity is None:
+            return None
+        values = np.zeros(x.getLocalSize())
+        values[owned] = (velocity * ~equations.constraints.fixed[VELOCITY][:, None])[self.spaces.velocity.owned].ravel()
+        return values
+
+    def coarsen(self) -> "System | None":
+        with logged("BoussMesh"):
+            mesh = coarsen(self.mesh)
+        if mesh is None:
+            return None
+        try:
+            level = System(discretize(self.problem, self.coefficients, mesh, self.spaces.scheme.condense))
+        except InputError:  # such as wall velocities that it is too coarse to balance
+            return None
+        level.options, level.coarse_options = self.coarse_options(level), self.coarse_options
+        level.augmentation = AUGMENTATION if level.options else self.augmentation
+        most = _CELL_PECLET if level.augmentation else MULTIGRID_CELL_PECLET
+        level._share = min(self._share, (most / level.cell_peclet) ** 2)
+        level.set_load(1.0)
+        return level
+
+    def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> float:
+        transfer.adopt(other.fields_at(state), self.equations, x)
+        return other._share / self._share
+
+    def _drop_derived(self) -> None:
+        while self._coarse_spaces:
+            space = self._coarse_spaces.popitem()[1]
+            space.prolongation.destroy()
+            space.diagonal.destroy()
+        if self._pressure_space:
+            self._pressure_space.destroy()
+            self._pressure_space = None
+
+    def destroy(self) -> None:
+        self._drop_derived()
+        for part in (self._matrices, *self._index_sets.values(), self._halo):
+            part.destroy()

@@ -1,0 +1,227 @@
+"""A problem's discrete equations: its list of terms, with the data, the constraints and the scales that they need."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from snes_bouss.equations import data, references, terms
+from snes_bouss.equations.cells import Batch, CellState, Form
+from snes_bouss.equations.constraints import Constraints
+from snes_bouss.equations.data import Data, Materials, WallData
+from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY, Discretization
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.parameters import STATED, Parameters
+from snes_bouss.equations.placement import Placement
+from snes_bouss.equations.point import RATE, Physics
+from snes_bouss.equations.rows import Rows
+from snes_bouss.equations.scales import Drives, Extent, measure
+from snes_bouss.equations.surfaces import SIGMA, Surfaces, around_fluid
+from snes_bouss.mesh import simplex
+from snes_bouss.problem.coefficients import Coefficients
+from snes_bouss.problem.problem import Problem
+from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import global_max, shared_errors
+
+if TYPE_CHECKING:
+    from snes_bouss.equations.radiation import Enclosure
+
+Nodes = Mapping[str, Array]  # (nodes, components) by field, on this rank's cells
+_BATCH_POINTS = 12_000
+_TIMES_KEPT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """All that may depend on the time."""
+
+    fixed_values: dict[str, Array]  # (nodes, components) by field
+    walls: WallData
+    data: list[list[Data]]  # by batch: in its cells, and on its walls
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    nodes: Nodes
+    at: Parameters
+    rates: Nodes | None = None  # the derivatives in time
+
+
+NO_STATE = State({}, STATED)  # for matrices that depend on none
+
+
+class Equations:
+    """Plain arrays that never change, so a result depends on its arguments alone. Collective.
+
+    `like` are earlier equations on the same spaces, whose geometry is taken over.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        c: Coefficients,
+        spaces: Discretization,
+        placement: Placement,
+        like: "Equations | None" = None,
+    ) -> None:
+        self.problem, self.coefficients, self.spaces, self.placement = problem, c, spaces, placement
+        self.mesh, self.comm, self.up = spaces.mesh, spaces.mesh.comm, problem.up(spaces.mesh.dim)
+        self.constraints, self.materials = Constraints(spaces, placement), Materials(c, placement)
+        self.terms = terms.choose(problem, c.laws, spaces, placement, self.constraints)
+        self._walls = self._facets_with_terms()
+        self._wall_facets, walled = spaces.facets(self._walls), self._walls.any(axis=1)
+        self.batches: list[Batch] = (
+            like.batches
+            if like and (like._walls == self._walls).all()
+            else [
+                Batch(spaces, cells, self._walls[cells])
+                for part in (~walled, walled)
+                for cells in spaces.groups(part, _BATCH_POINTS)
+            ]
+        )
+        self.volumes = self.by_cell([batch.points.integrate(1.0)[:, 0] for batch in self.batches])
+
+        walls = WallData(self._wall_facets, c, placement, 0.0)
+        self.references = references.derive(spaces, placement, walls, c.temperature or 0.0)
+        if fault := c.laws.fault(*self.references.stated):
+            raise InputError(fault)
+        self.surfaces = Surfaces(problem, spaces, placement, self.references) if problem.radiates else None
+        if self.surfaces:
+            self._enclosure: Enclosure = like._enclosure if like and like.surfaces else self.surfaces.enclosure()
+            self.exchange = self._enclosure.exchange(self.surfaces.emissivity)
+        self._varies, self._conditions = problem.depends_on_time, {0.0: self._evaluate_conditions(0.0, walls)}
+        sizes = self.comm.allreduce(np.array([simplex.volumes(self.mesh.corners).sum(), self.volumes.sum()]))
+        self.scales = measure(c, Extent(self.mesh.dim, *sizes.tolist()), self.references, self._drives())
+        self.rows = Rows(spaces, self.constraints, c, self.scales, self.materials.conductivity)
+
+    def _facets_with_terms(self) -> Array:
+        placement = self.placement
+        mask = placement.wetted("velocity", "slip", "open", "ambient") | placement.facets("heat_flux", "robin")
+        if self.problem.radiates:
+            mask |= around_fluid(placement)
+        return mask | (placement.walls_and_sheets & any(term.on_walls for term in self.problem.terms))
+
+    def by_cell(self, parts: list[Array], shape: tuple[int, ...] = ()) -> Array:
+        """Arrays (cells, *shape), one for each batch, as one in the mesh's order."""
+        whole = np.zeros((len(self.mesh.corners), *shape))
+        for batch, part in zip(self.batches, parts, strict=True):
+            whole[batch.cells] = part
+        return whole
+
+    # Data
+
+    def conditions(self, time: float) -> Conditions:
+        """Collective."""
+        time = time if self._varies else 0.0
+        if time not in self._conditions:
+            walls = WallData(self._wall_facets, self.coefficients, self.placement, time)
+            latest = list(self._conditions.items())[-_TIMES_KEPT:]
+            self._conditions = dict(latest) | {time: self._evaluate_conditions(time, walls)}
+        return self._conditions[time]
+
+    def _evaluate_conditions(self, time: float, walls: WallData) -> Conditions:
+        facets, c, sides = walls.facets, self.coefficients, self.mesh.dim + 1
+        # Still fluid of different temperatures has the same pressure at the mean height of the ambient boundaries.
+        heights, weights = facets.points @ self.up, facets.weights * walls.values["ambient"]
+        total, area = self.comm.allreduce(np.array([(weights * heights).sum(), weights.sum()]))
+        on_walls = walls.values | {"height": heights - total / (area or 1.0)}
+        on_walls = {name: values for name, values in on_walls.items() if values.any()}
+        by_batch = []
+        with shared_errors(self.comm):
+            for batch in self.batches:
+                in_cells = data.in_cells(self.problem, c, self.placement, batch.cells, batch.points, time)
+                in_cells |= {name: values[batch.cells] for name, values in vars(self.materials).items()}
+                by_batch.append([in_cells])
+                if len(batch.bases) > 1:
+                    own = {name: data.onto_cells(facets, v, batch.cells, sides) for name, v in on_walls.items()}
+                    by_batch[-1].append(own | self._radiative_data(batch))
+        return Conditions(self.constraints.values(time), walls, by_batch)
+
+    def _radiative_data(self, batch: Batch) -> Data:
+        if not self.surfaces:
+            return {}
+        emissivity = self.surfaces.emissivity * self.surfaces.gives_heat / self.coefficients.conductivity
+        return {
+            "emissivity": self._on_surfaces(emissivity, batch),
+            "sigma": SIGMA,
+            "to kelvin": self.surfaces.to_kelvin,
+        }
+
+    def _on_surfaces(self, values: Array, batch: Batch) -> Array:
+        assert self.surfaces
+        facets = self.surfaces.facets
+        return data.onto_cells(facets, values[:, None] * np.ones_like(facets.weights), batch.cells, self.mesh.dim + 1)
+
+    def _drives(self) -> Drives:
+        start, sums = self.conditions(0.0), np.zeros(2)
+        sums[0] = np.abs(start.walls.facets.weights * start.walls.values["flux"]).sum()
+        for batch, (in_cells, *_) in zip(self.batches, start.data, strict=True):
+            force = np.sqrt(sum(in_cells.get(f"force {i}", 0.0) ** 2 for i in range(self.mesh.dim)))
+            sums += [batch.points.integrate(part).sum() for part in (np.abs(in_cells.get("heating", 0.0)), force)]
+        speed = global_max(self.comm, np.linalg.norm(start.fixed_values[VELOCITY], axis=1))
+        return Drives(*self.comm.allreduce(sums).tolist(), speed)
+
+    def physics(self, at: Parameters) -> Physics:
+        c, scales = self.coefficients, self.scales
+        lift = c.ri * at.buoyancy * (-1 if c.contracts else 1)
+        nu, kappa = c.nu * at.thickening, c.kappa * at.thickening
+        return Physics(nu, kappa, lift, tuple(self.up.tolist()), scales.reference, scales.temperature, c.laws, at.time)
+
+    # Sums over the terms
+
+    def cell_states(self, state: State) -> Iterator[CellState]:
+        """One for each batch. The call is collective; going through them is not."""
+        conditions, physics, nodes = self.conditions(state.at.time), self.physics(state.at), dict(state.nodes)
+        by_batch = conditions.data
+        if self.surfaces and TEMPERATURE in nodes:
+            falling = self.exchange.irradiation(self.surfaces.emitted(nodes[TEMPERATURE], conditions.walls))
+            by_batch = [
+                [in_cells, *(own | {"irradiation": self._on_surfaces(falling, batch)} for own in on_walls)]
+                for batch, (in_cells, *on_walls) in zip(self.batches, by_batch, strict=True)
+            ]
+        if TEMPERATURE in nodes:
+            nodes[TEMPERATURE] = nodes[TEMPERATURE] - physics.reference
+        nodes |= {RATE + name: state.rates[name] for name in (VELOCITY, TEMPERATURE)} if state.rates else {}
+        pairs = zip(self.batches, by_batch, strict=True)
+        return (CellState(Form(batch, self.terms, data, physics), nodes) for batch, data in pairs)
+
+    def residual(self, state: State) -> dict[str, Array]:
+        """This rank's part (nodes, components) of each field's scaled rows."""
+        states, rows = self.cell_states(state), {}
+        with self.guarded():
+            parts = [cells.residual() for cells in states]
+        fixed_values = self.conditions(state.at.time).fixed_values
+        for name, space in self.spaces.spaces.items():
+            of_cells = self.by_cell([part[name] for part in parts], (space.nodes_per_cell, space.components))
+            equations = sum_into(space.size, space.cell_nodes, of_cells)
+            rows[name] = self.rows.weigh(name, np.arange(space.size), equations[..., None])[..., 0]
+            rows[name] += self.rows.violation(name, state.nodes[name], fixed_values[name]) * space.owned[:, None]
+        return rows
+
+    def reabsorbed(self, state: State, change: Array) -> Array:
+        """This rank's part (nodes, 1) of what cell matrices leave out of the derivative of the temperature's rows: the
+        radiation that a `change` (nodes, 1) of the temperature sends from each surface to all the others."""
+        assert self.surfaces
+        falling = self.exchange.irradiation(self.surfaces.emitted_change(state.nodes[TEMPERATURE], change))
+        factor = -self.physics(state.at).kappa / self.coefficients.conductivity
+        return factor * self.surfaces.absorbed(falling) * self.rows.weights[TEMPERATURE][:, None]
+
+    def fields(self, state: State) -> Fields:
+        """The whole fields, interior unknowns included."""
+        spaces, states = self.spaces, self.cell_states(state)
+        with self.guarded():
+            parts = [(c.unknowns[VELOCITY], c.pressure(), c.unknowns[TEMPERATURE][..., 0]) for c in states]
+        sizes = spaces.velocity.element.size, spaces.whole_pressure.size, spaces.temperature.element.size
+        shapes = (sizes[0], self.mesh.dim), sizes[1:2], sizes[2:]
+        velocity, pressure, theta = (self.by_cell([p[k] for p in parts], shape) for k, shape in enumerate(shapes))
+        return Fields(spaces, velocity, pressure, theta + self.scales.reference)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """For work on the cells. A diverging state is the solver's to report, and a user's function may fail."""
+        calls_user = self.coefficients.laws or self.problem.terms
+        with np.errstate(all="ignore"), shared_errors(self.comm) if calls_user else nullcontext():
+            yield

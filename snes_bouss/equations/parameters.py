@@ -1,0 +1,15 @@
+"""What may vary from one evaluation of a problem's equations to the next."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The defaults give the problem as it was stated. None of them changes how the rows are scaled."""
+
+    buoyancy: float = 1.0  # multiplies Ri, and so Ra
+    time: float = 0.0  # at which walls and sources are taken
+    thickening: float = 1.0  # multiplies nu and kappa: that lowers Ra and Re, while u and T keep their sizes
+
+
+STATED = Parameters()

@@ -1,0 +1,147 @@
+"""The user's walls and regions, found on the mesh and checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+
+from snes_bouss.mesh import quadratic
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.periodic import join
+from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.walls import FLOW_CONDITIONS, THERMAL_CONDITIONS, Region, Wall
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import anywhere
+
+_ON_AXIS = 1e-9  # of the greatest radius
+_ON_SHEETS = ("temperature", "heat_flux", "robin")
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedWall:
+    name: str
+    wall: Wall
+    mask: Array  # (cells, d + 1)
+
+
+def periodic_pairs(problem: Problem, mesh: DistributedMesh) -> tuple[tuple[str, str], ...]:
+    """Each pair once, though both its walls may name the other."""
+    names, pairs = mesh.boundaries.names, []
+    for key, wall in problem.walls.items():
+        if wall.periodic is not None:
+            first, second = sorted(mesh.boundaries.find(name)[0] for name in (key, wall.periodic))
+            pairs.append((names[first], names[second]))
+    return tuple(sorted(set(pairs)))
+
+
+def joined(problem: Problem, mesh: DistributedMesh) -> DistributedMesh:
+    """The mesh with the problem's periodic walls made one. Collective."""
+    return join(mesh, periodic_pairs(problem, mesh))
+
+
+class Placement:
+    """Where each wall and region lies on this rank. Collective.
+
+    `solid` is a mask (cells,). The other masks are (cells, d + 1): `sheets`, the interior facets with a condition;
+    `axis`, those on the axis of symmetry; and `walls_and_sheets`, through which heat enters the domain.
+    """
+
+    def __init__(self, problem: Problem, mesh: DistributedMesh) -> None:
+        self.mesh, self.axis = mesh, _axis(mesh) if problem.axisymmetric else np.zeros_like(mesh.outer_facets)
+        self.walls = []
+        for key, wall in problem.all_walls().items():
+            groups = mesh.boundaries.find(key)
+            self.walls.append(PlacedWall(mesh.boundaries.names[groups[0]], wall, mesh.boundary_facets(groups)))
+        self.regions: list[tuple[str, Region, Array]] = []
+        self.solid = np.zeros(len(mesh.corners), bool)
+        for key, region in problem.regions.items():
+            groups = mesh.regions.find(key)
+            self.regions.append((mesh.regions.names[groups[0]], region, mesh.region_cells(groups)))
+            self.solid |= region.solid & mesh.region_cells(groups)
+        for placed in self.walls:
+            self._check_wall(placed)
+        self._check_conflicts()
+        self._check_regions()
+        self.walls = [PlacedWall(placed.name, placed.wall, placed.mask & ~self.axis) for placed in self.walls]
+        self.sheets = self.facets(*_ON_SHEETS) & ~mesh.outer_facets
+        self.walls_and_sheets = (mesh.outer_facets & ~self.axis) | self.sheets
+
+    def with_condition(self, condition: str) -> Iterator[PlacedWall]:
+        return (placed for placed in self.walls if placed.wall.conditions([condition]))
+
+    def has(self, *conditions: str) -> bool:
+        return any(placed.wall.conditions(conditions) for placed in self.walls)
+
+    def facets(self, *conditions: str) -> Array:
+        """The mask (cells, d + 1) of the facets with any of these conditions."""
+        masks = [placed.mask for condition in conditions for placed in self.with_condition(condition)]
+        return np.logical_or.reduce([np.zeros_like(self.mesh.outer_facets), *masks])
+
+    def wetted(self, *conditions: str) -> Array:
+        """Those of them that the fluid touches."""
+        return self.facets(*conditions) & ~self.solid[:, None]
+
+    def _check_wall(self, placed: PlacedWall) -> None:
+        mesh, wall, start = self.mesh, placed.wall, f"Boundary '{placed.name}'"
+        conditions = set(wall.conditions(THERMAL_CONDITIONS + FLOW_CONDITIONS))
+        if not conditions and wall.emissivity is None:
+            return
+        if not anywhere(mesh.comm, placed.mask):
+            raise InputError(f"{start} has no faces. Add them to the group, or drop the condition.")
+        if wall.periodic is not None or anywhere(mesh.comm, placed.mask & mesh.joined_facets):
+            if conditions != {"periodic"} or wall.emissivity is not None:
+                raise InputError(f"{start} is periodic, so it takes no other condition. Drop one.")
+            return
+        if wall.conditions(FLOW_CONDITIONS) and anywhere(mesh.comm, placed.mask & ~mesh.outer_facets):
+            raise InputError(
+                f"{start} has interior faces, which take no flow condition. For a thin sheet, give it a thermal "
+                "condition alone, such as a heat flux of 0; for a body, make its region solid."
+            )
+        needs_fluid = wall.conditions(FLOW_CONDITIONS) or wall.emissivity is not None
+        if needs_fluid and not anywhere(mesh.comm, placed.mask[~self.solid]):
+            raise InputError(f"{start} touches only solid, so it takes no flow condition or emissivity. Drop it.")
+        harmless = {"slip"} | ({"heat_flux"} if wall.heat_flux == 0 else set())
+        if conditions - harmless and not anywhere(mesh.comm, placed.mask & ~self.axis):
+            raise InputError(
+                f"{start} lies on the axis, which has no area and takes no condition, not even a built-in mesh's "
+                "default temperature. Give the conditions to the other boundaries."
+            )
+
+    def _check_conflicts(self) -> None:
+        for family in (THERMAL_CONDITIONS, FLOW_CONDITIONS, ("emissivity",)):
+            claims = [(placed, name) for placed in self.walls for name in placed.wall.conditions(family)]
+            for i, (first, a) in enumerate(claims):
+                for second, b in claims[:i]:
+                    if anywhere(self.mesh.comm, first.mask & second.mask):
+                        raise InputError(
+                            f"Conflicting conditions on the same faces: {b} on '{second.name}' and {a} on "
+                            f"'{first.name}'. Keep one."
+                        )
+
+    def _check_regions(self) -> None:
+        for i, (name, region, cells) in enumerate(self.regions):
+            for what in ("conductivity", "capacity"):
+                if (value := getattr(region, what)) is not None and not (isfinite(value) and value > 0):
+                    raise InputError(f"The {what} of region '{name}' must be positive, not {value}.")
+            for what in ("emissivity", "capacity"):
+                if getattr(region, what) is not None and anywhere(self.mesh.comm, cells & ~self.solid):
+                    raise InputError(f"Region '{name}' is not solid, so it takes no {what}. Drop that.")
+            for other_name, other, other_cells in self.regions[:i]:
+                for what in ("conductivity", "heat_source", "emissivity", "capacity"):
+                    both = getattr(region, what) is not None and getattr(other, what) is not None
+                    if both and anywhere(self.mesh.comm, cells & other_cells):
+                        raise InputError(f"Regions '{other_name}' and '{name}' overlap and both set {what}. Keep one.")
+
+
+def _axis(mesh: DistributedMesh) -> Array:
+    least, greatest = mesh.bounds[0]
+    if least < -_ON_AXIS * abs(greatest):
+        raise InputError(
+            f"In an axisymmetric problem x is the radius, but the mesh reaches the negative radius {least:.4g}. Mesh "
+            "only the half with x >= 0."
+        )
+    if mesh.periodicity and np.abs(mesh.periodicity.translations[:, 0]).max() > _ON_AXIS * greatest:
+        raise InputError("In an axisymmetric problem, periodic walls must lie apart along the axis.")
+    return (mesh.nodes[:, quadratic.facet_nodes(2), 0] <= _ON_AXIS * greatest).all(axis=2)

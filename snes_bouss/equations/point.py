@@ -1,0 +1,220 @@
+"""What a term sees: the fields, the test functions and the data, at quadrature points."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from snes_bouss.equations.data import Data
+from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
+from snes_bouss.fem.basis import Basis
+from snes_bouss.fem.quantity import PLAIN, VALUE, ZERO, Coefficient, Key, Quantity, frozen, times, vector
+from snes_bouss.problem.laws import Laws
+from snes_bouss.support.arrays import Array
+
+RATE = "rate of "  # before a field's name: its derivative in time
+
+
+@dataclass(frozen=True, eq=False)
+class Physics:
+    """The constants of one evaluation."""
+
+    nu: float = 1.0
+    kappa: float = 1.0
+    lift: float = 0.0  # Ri, which is negative where the fluid contracts as it warms
+    up: tuple[float, ...] = ()  # the unit vector against gravity
+    reference: float = 0.0  # the temperature that has no buoyancy
+    temperature_scale: float = 1.0
+    laws: Laws = field(default_factory=Laws)
+    time: float = 0.0
+
+
+class Sample:
+    """Fields, given by their unknowns (cells, n, components), at the points of `bases`. Computed when first needed."""
+
+    def __init__(self, bases: Mapping[str, Basis], unknowns: Mapping[str, Array]) -> None:
+        self.bases, self.unknowns = bases, dict(unknowns)
+        self._on_reference: dict[tuple[str, bool], Array] = {}
+        self._values: dict[tuple[str, int, int], Coefficient] = {}
+
+    def with_field(self, name: str, unknowns: Array) -> "Sample":
+        other = Sample(self.bases, self.unknowns | {name: unknowns})
+        other._on_reference = {key: value for key, value in self._on_reference.items() if key[0] != name}
+        other._values = {key: value for key, value in self._values.items() if key[0] != name}
+        return other
+
+    def value(self, name: str, component: int, axis: int) -> Coefficient:
+        if (name, component, axis) not in self._values:
+            pullback = self.bases[name.removeprefix(RATE)].pullbacks[component, axis]
+            first, *rest = (times(factor, self._row(name, i, row)) for i, row, factor in pullback)
+            self._values[name, component, axis] = sum(rest, first)
+        return self._values[name, component, axis]
+
+    def _row(self, name: str, component: int, row: int) -> Array:
+        if (key := (name, row > 0)) not in self._on_reference:
+            rows = slice(1, None) if row else slice(1)
+            self._on_reference[key] = self.bases[name.removeprefix(RATE)].on_reference(self.unknowns[name], rows)
+        return self._on_reference[key][component, max(row - 1, 0)]
+
+
+class Point:
+    """Every attribute is a Quantity, or an array of them, and the gradient of a vector is `grad_u[i, j]` = d u_i / d
+    x_j.
+
+    The fields named in `varied` carry their derivatives. In axisymmetry, vectors have a third component, around the
+    axis, which is zero; their gradients hold the hoop strain there. So no term needs to know the geometry.
+    """
+
+    def __init__(
+        self, sample: Sample, data: Data, physics: Physics, varied: tuple[str, ...] = (), picard: bool = False
+    ) -> None:
+        self._sample, self._data, self._varied, self._picard = sample, data, varied, picard
+        self._points, self._physics = sample.bases[VELOCITY].points, physics
+        self.kappa, self.time = physics.kappa, physics.time
+
+    def lagged(self, quantity: Quantity) -> Quantity:
+        """Marks what a Picard step takes from the last iterate. Newton's method differentiates it like the rest."""
+        return frozen(quantity) if self._picard else quantity
+
+    def data(self, name: str) -> Quantity:
+        """One of those in data.py, or zero if the problem has none here."""
+        return Quantity.of(self._data.get(name, 0.0))
+
+    def _field(self, name: str, component: int = 0, axis: int = VALUE) -> Quantity:
+        parts: dict[Key, Coefficient] = {}
+        if name in self._sample.unknowns:
+            parts[PLAIN] = self._sample.value(name, component, axis)
+        if name in self._varied:
+            parts[None, (name.removeprefix(RATE), component, axis)] = 1.0
+        return Quantity(parts)
+
+    @staticmethod
+    def test(name: str, component: int = 0, axis: int = VALUE) -> Quantity:
+        return Quantity({((name, component, axis), None): 1.0})
+
+    def vector(self, component: Callable[[int], Quantity]) -> Array:
+        """From a function that gives the component along each axis of the mesh."""
+        return vector([*map(component, range(self._points.dim)), *[ZERO] * self._points.axisymmetric])
+
+    def _gradient(self, entry: Callable[..., Quantity]) -> Array:
+        dim, size = self._points.dim, self._points.dim + self._points.axisymmetric
+        matrix = np.full((size, size), ZERO, object)
+        for i, j in np.ndindex(dim, dim):
+            matrix[i, j] = entry(VELOCITY, i, j)
+        if self._points.axisymmetric:
+            matrix[2, 2] = entry(VELOCITY, 0) * Quantity.of(self._points.curvature)
+        return matrix
+
+    # The fields
+
+    @cached_property
+    def u(self) -> Array:
+        return self.vector(lambda i: self._field(VELOCITY, i))
+
+    @cached_property
+    def grad_u(self) -> Array:
+        return self._gradient(self._field)
+
+    @cached_property
+    def du_dt(self) -> Array:
+        return self.vector(lambda i: self._field(RATE + VELOCITY, i))
+
+    @cached_property
+    def p(self) -> Quantity:
+        return self._field(PRESSURE)
+
+    @cached_property
+    def grad_p(self) -> Array:
+        return self.vector(lambda j: self._field(PRESSURE, 0, j))
+
+    @cached_property
+    def theta(self) -> Quantity:
+        """The temperature less the reference one."""
+        return self._field(TEMPERATURE)
+
+    @cached_property
+    def temperature(self) -> Quantity:
+        return self.theta + self._physics.reference
+
+    @cached_property
+    def grad_theta(self) -> Array:
+        return self.vector(lambda j: self._field(TEMPERATURE, 0, j))
+
+    @cached_property
+    def dtheta_dt(self) -> Quantity:
+        return self._field(RATE + TEMPERATURE)
+
+    # The test functions of momentum, continuity and energy
+
+    @cached_property
+    def v(self) -> Array:
+        return self.vector(lambda i: self.test(VELOCITY, i))
+
+    @cached_property
+    def grad_v(self) -> Array:
+        return self._gradient(self.test)
+
+    @cached_property
+    def q(self) -> Quantity:
+        return self.test(PRESSURE)
+
+    @cached_property
+    def grad_q(self) -> Array:
+        return self.vector(lambda j: self.test(PRESSURE, 0, j))
+
+    @cached_property
+    def chi(self) -> Quantity:
+        return self.test(TEMPERATURE)
+
+    @cached_property
+    def grad_chi(self) -> Array:
+        return self.vector(lambda j: self.test(TEMPERATURE, 0, j))
+
+    # The place
+
+    @cached_property
+    def x(self) -> Array:
+        positions = self._points.positions()
+        return self.vector(lambda i: Quantity.of(positions[..., i]))
+
+    @cached_property
+    def n(self) -> Array:
+        """On a wall, the outward unit normal."""
+        return self.vector(lambda i: Quantity.of(self._points.normal[i]))
+
+    @cached_property
+    def up(self) -> Array:
+        return self.vector(lambda i: Quantity.of(self._physics.up[i]))
+
+    # The fluid
+
+    @cached_property
+    def nu(self) -> Quantity:
+        law = self._law("viscosity", self.lagged(self.temperature)) if self._physics.laws.viscosity else 1.0
+        return Quantity.of(self._physics.nu) * law
+
+    @cached_property
+    def conductivity(self) -> Quantity:
+        """Relative to the fluid's constant one."""
+        if not self._physics.laws.conductivity:
+            return self.data("conductivity")
+        return self.data("conductivity") + self.data("follows") * (
+            self._law("conductivity", self.lagged(self.temperature)) - 1
+        )
+
+    def lift(self, theta: Quantity) -> Quantity:
+        """The upward force, per mass, on fluid that is this much warmer than the reference."""
+        physics = self._physics
+        if not physics.laws.buoyancy:
+            return theta * physics.lift
+        neutral = float(physics.laws.values("buoyancy", physics.reference))
+        return (self._law("buoyancy", theta + physics.reference) - neutral) * physics.lift
+
+    def above_reference(self, name: str) -> Quantity:
+        """A temperature among the data, less the reference one."""
+        return self.data(name) - self._physics.reference
+
+    def _law(self, name: str, temperature: Quantity) -> Quantity:
+        laws, scale = self._physics.laws, self._physics.temperature_scale
+        return temperature.apply(lambda t: laws.values(name, t), lambda t: laws.slopes(name, t, scale))

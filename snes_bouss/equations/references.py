@@ -1,0 +1,107 @@
+"""The temperatures that the user stated, and the reference temperature that follows from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snes_bouss.equations.data import WallData
+from snes_bouss.equations.discretization import Discretization
+from snes_bouss.equations.placement import PlacedWall, Placement
+from snes_bouss.problem.values import evaluate
+from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import global_range, shared_errors
+
+_INLET = 1e-3  # the share of a wall's speed that must point inwards for it to be an inlet
+
+
+@dataclass(frozen=True)
+class References:
+    """Still fluid at the `reference` temperature has no buoyancy, and carried heat is counted from it."""
+
+    stated: tuple[float, float]  # the range of the walls' and ambient temperatures
+    reference: float
+    sources: dict[str, float]  # with openings: the boundaries that it comes from, and their temperatures
+    inlets: tuple[str, ...]  # the walls whose velocity brings fluid in or takes it out
+    is_open: bool
+
+
+def derive(spaces: Discretization, placement: Placement, walls: WallData, fallback: float) -> References:
+    """In closed fluid the reference lies midway between the stated temperatures. With openings it is the outside's:
+    that of the ambient boundaries, or else what the open ones state, or else the inlets. Collective."""
+    comm, space = spaces.mesh.comm, spaces.temperature
+    held = [walls.values["behind"][walls.values["h"] > 0], walls.values["outside"][walls.values["ambient"] > 0]]
+    with shared_errors(comm):
+        for placed in placement.with_condition("temperature"):
+            value, points = placed.wall.temperature, np.zeros((int(placed.mask.any()), spaces.mesh.dim))
+            if callable(value):
+                on_wall = placed.mask @ (space.element.nodes[: space.nodes_per_cell].T == 0)
+                points = space.points()[space.cell_nodes[on_wall]]
+            held.append(evaluate(value or 0.0, points, f"temperature on '{placed.name}'"))
+    low, high = global_range(comm, np.concatenate(held))
+    stated = (low, high) if low <= high else (fallback, fallback)
+
+    ambient, opened, inflowing, inlets = {}, {}, {}, []
+    for placed in placement.with_condition("ambient"):
+        here = placed.mask[walls.facets.cell, walls.facets.side]
+        ambient[placed.name] = global_range(comm, walls.values["outside"][here])[0]
+    for placed in placement.with_condition("open"):
+        opened |= _mean_temperature(spaces, placement, placed, None)
+    for placed in placement.with_condition("velocity"):
+        inflow, crossing, speed = comm.allreduce(_flows(spaces, placed))
+        inlets += [placed.name] * int(crossing > _INLET * speed)
+        inflowing |= _mean_temperature(spaces, placement, placed, placed) if inflow > _INLET * speed else {}
+    is_open = placement.has("open", "ambient")
+    sources = (ambient or opened or inflowing) if is_open else {}
+    ends = list(sources.values()) or stated
+    return References(stated, (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
+
+
+def _normal_velocity(spaces: Discretization, placed: PlacedWall, mask: Array) -> tuple[Array, Array, Array]:
+    """The weights, the outward velocity and the speed, each (facets, q), of a moving wall's facets in a mask."""
+    facets = spaces.facets(mask)
+    u = evaluate(placed.wall.velocity or (), facets.points, f"velocity on '{placed.name}'", vector=True)
+    return facets.weights, (u * facets.normals).sum(axis=2), np.linalg.norm(u, axis=2)
+
+
+def _flows(spaces: Discretization, placed: PlacedWall) -> Array:
+    """The integrals of the inward velocity, of the size of the normal one, and of the speed."""
+    with shared_errors(spaces.mesh.comm):
+        weights, outward, speed = _normal_velocity(spaces, placed, placed.mask)
+    return np.array([(weights * part).sum() for part in (np.maximum(-outward, 0), np.abs(outward), speed)])
+
+
+def _mean_temperature(
+    spaces: Discretization, placement: Placement, opening: PlacedWall, inlet: PlacedWall | None
+) -> dict[str, float]:
+    """By the opening's name, if any wall holds a temperature on it: their mean by area, or by an inlet's inflow."""
+    sums = np.zeros(2)
+    with shared_errors(spaces.mesh.comm):
+        for placed in placement.with_condition("temperature"):
+            mask = placed.mask & opening.mask & ~placement.solid[:, None]
+            facets = spaces.facets(mask)
+            weights = facets.weights * (np.maximum(-_normal_velocity(spaces, inlet, mask)[1], 0) if inlet else 1)
+            values = evaluate(placed.wall.temperature or 0.0, facets.points, f"temperature on '{placed.name}'")
+            sums += weights.sum(), (weights * values).sum()
+    weight, total = spaces.mesh.comm.allreduce(sums)
+    return {opening.name: float(f"{total / weight:.14g}")} if weight > 0 else {}
+
+
+def check_level(spaces: Discretization, placement: Placement, walls: WallData) -> None:
+    """A steady temperature is known only up to a constant in a part of the mesh that no wall ties to one.
+    Collective."""
+    mesh, space = spaces.mesh, spaces.temperature
+    anchored = placement.facets("temperature").any(axis=1)
+    anchored[walls.facets.cell[(walls.values["h"] + walls.values["ambient"]).any(axis=1)]] = True
+    piece, count = space.pieces(np.ones(len(anchored), bool), space.cell_nodes[:, : mesh.dim + 1])
+    if not mesh.comm.allreduce(sum_into(count, piece, anchored)).all():
+        where = " of one separate part of the mesh" if count > 1 else ""
+        raise InputError(
+            " ".join(
+                [
+                    f"No wall fixes the temperature level{where}. Give a temperature, a Robin or an ambient condition "
+                    f"to one of the boundaries: {mesh.boundaries.listing()}.",
+                    *mesh.warnings,
+                ]
+            )
+        )

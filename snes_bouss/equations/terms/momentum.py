@@ -1,0 +1,45 @@
+"""The paper's (2.6): momentum and continuity, in the cells."""
+
+from snes_bouss.equations.point import Point
+from snes_bouss.fem.quantity import Quantity, inner
+
+
+def acceleration(at: Point) -> Quantity:
+    """(du/dt, v)"""
+    return at.du_dt @ at.v
+
+
+def convection(at: Point) -> Quantity:
+    """b(u, u, v) = ((u.grad u, v) - (u.grad v, u)) / 2"""
+    wind = 0.5 * at.lagged(at.u)
+    return (at.grad_u @ wind) @ at.v - at.u @ (at.grad_v @ wind)
+
+
+def viscosity(at: Point) -> Quantity:
+    """(nu grad u, grad v)"""
+    return at.nu * inner(at.grad_u, at.grad_v)
+
+
+def transposed_viscosity(at: Point) -> Quantity:
+    """(nu grad u^T, grad v), which completes the stress. It vanishes with a constant viscosity and flat slip walls."""
+    return at.nu * inner(at.grad_u.T, at.grad_v)
+
+
+def pressure(at: Point) -> Quantity:
+    """-(p, div v)"""
+    return -at.p * at.grad_v.trace()
+
+
+def continuity(at: Point) -> Quantity:
+    """-(div u, q)"""
+    return -at.grad_u.trace() * at.q
+
+
+def buoyancy(at: Point) -> Quantity:
+    """-(Ri theta up, v)"""
+    return at.lift(at.theta) * (-at.up @ at.v)
+
+
+def force(at: Point) -> Quantity:
+    """-(f, v)"""
+    return -at.vector(lambda i: at.data(f"force {i}")) @ at.v

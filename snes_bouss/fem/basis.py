@@ -1,0 +1,70 @@
+"""One field's basis functions at the points of some cells, in terms of those on the reference cell."""
+
+from functools import cache
+
+import numpy as np
+
+from snes_bouss.fem import mapping
+from snes_bouss.fem.elements import Element
+from snes_bouss.fem.mapping import Points
+from snes_bouss.fem.quadrature import Rule
+from snes_bouss.fem.quantity import VALUE, Coefficient
+from snes_bouss.support.arrays import Array
+
+# A component, or its derivative, as a sum over (reference component, row of the table, factor)
+Pullback = list[tuple[int, int, Coefficient]]
+
+
+@cache
+def table(element: Element, rule: Rule) -> Array:
+    """(1 + d, q, n): the values, then the reference derivatives."""
+    return np.ascontiguousarray(element.tabulate(rule.points))
+
+
+class Basis:
+    """`pullbacks[component, axis]` gives each component and derivative. The unknowns are values at the nodes.
+
+    With `keep_divergence`, a vector field on curved cells is mapped by Piola's transformation, under which a field with
+    no divergence on the reference cell has none on the real one (Neilan and Otus, 2021). `frames` (cells, n, d, d) then
+    turn the values at the nodes into those of the reference field.
+    """
+
+    def __init__(self, points: Points, element: Element, components: int = 1, keep_divergence: bool = False) -> None:
+        self.points, self.element, self.components = points, element, components
+        self.frames: Array | None = None
+        self.pullbacks: dict[tuple[int, int], Pullback] = {}
+        axes = range(points.dim)
+        if keep_divergence and points.curved:
+            self._map_by_piola()
+            return
+        for i in range(components):
+            self.pullbacks[i, VALUE] = [(i, 0, 1.0)]
+            self.pullbacks |= {(i, j): [(i, 1 + k, points.inverse[k, j]) for k in axes] for j in axes}
+
+    def _map_by_piola(self) -> None:
+        points, axes = self.points, range(self.points.dim)
+        self.frames = mapping.invert(mapping.piola(points.jacobians(self.element.nodes)))[0].swapaxes(0, 1)
+        jacobians, at_vertices = points.jacobians(points.rule.points), points.jacobians(np.eye(points.dim + 1))
+        inverse, determinant = mapping.invert(jacobians)
+        bending = np.einsum("kcim,qckj->jqcim", at_vertices[1:] - at_vertices[0], inverse)  # dJ / dx_j
+        swelling = np.einsum("qcmi,jqcim->jqc", inverse, bending)  # d log det J / dx_j
+        matrix = np.moveaxis(mapping.piola(jacobians), (2, 3), (0, 1)).copy()
+        slopes = np.moveaxis(bending, (3, 4), (1, 2)) / determinant - matrix * swelling[:, None, None]
+        for i in axes:
+            self.pullbacks[i, VALUE] = [(m, 0, matrix[i, m]) for m in axes]
+            for j in axes:
+                self.pullbacks[i, j] = [(m, 0, slopes[j, i, m]) for m in axes]
+                self.pullbacks[i, j] += [(m, 1 + k, matrix[i, m] * points.inverse[k, j]) for m in axes for k in axes]
+
+    def on_reference(self, coefficients: Array, rows: slice) -> Array:
+        """(components, rows, q, cells): some rows of the table, for a field with the unknowns (cells, n,
+        components)."""
+        if self.frames is not None:
+            coefficients = np.einsum("cnmi,cni->cnm", self.frames, coefficients)
+        functions = table(self.element, self.points.rule)[rows]
+        values = functions.reshape(-1, self.element.size) @ np.ascontiguousarray(coefficients.T)
+        return values.reshape(self.components, *functions.shape[:2], len(coefficients))
+
+    def from_reference(self, tested: Array) -> Array:
+        """Integrals (cells, n, components, m) against the reference field's functions, as against this field's."""
+        return tested if self.frames is None else self.frames.swapaxes(2, 3) @ tested

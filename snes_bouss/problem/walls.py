@@ -1,0 +1,38 @@
+"""What holds on a boundary, and in a region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from snes_bouss.problem.values import Scalar, Vector
+
+THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin", "ambient", "periodic")
+FLOW_CONDITIONS = ("velocity", "slip", "open", "ambient", "periodic")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wall:
+    """At most one thermal and one flow condition; `ambient` and `periodic` are both. With neither, a wall is insulated
+    and no-slip. A thermal condition on an interior boundary makes it a thin no-slip sheet."""
+
+    temperature: Scalar | None = None
+    heat_flux: Scalar | None = None  # into the domain
+    robin: tuple[Scalar, Scalar] | None = None  # (h, ambient): the flux into the domain is h (ambient - T)
+    velocity: Vector | None = None
+    slip: bool = False
+    open: bool = False
+    ambient: Scalar | None = None  # an opening, both ways, to still fluid at this one temperature
+    periodic: str | int | None = None  # the boundary that this one is joined to
+    emissivity: float | None = None
+
+    def conditions(self, among: Sequence[str]) -> list[str]:
+        """Which of these conditions it sets."""
+        return [name for name in among if getattr(self, name) is not None and getattr(self, name) is not False]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Region:
+    solid: bool = False
+    conductivity: float | None = None  # the fluid's, if None
+    heat_source: Scalar | None = None  # the problem's, if None
+    emissivity: float | None = None  # of a solid's surface
+    capacity: float | None = None  # a solid's heat capacity per volume; the fluid's, if None

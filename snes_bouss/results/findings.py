@@ -1,0 +1,158 @@
+"""What a solve found, as plain data."""
+
+from dataclasses import dataclass, field, replace
+from math import pi
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from snes_bouss.equations.discretization import WHOLE_PRESSURE
+from snes_bouss.equations.equations import Equations, State
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.point import Point
+from snes_bouss.equations.references import References
+from snes_bouss.equations.scales import Scales
+from snes_bouss.fem import integration, mapping
+from snes_bouss.mesh.built_in import shape_factor
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.problem.coefficients import Coefficients
+from snes_bouss.problem.problem import Problem
+from snes_bouss.results import cautions, regime
+from snes_bouss.results.convergence import Convergence
+from snes_bouss.results.error_estimate import Accuracy
+from snes_bouss.results.heat import HeatBalance, WallHeat, wall_heat
+from snes_bouss.results.regime import Regime
+from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import global_max, global_range
+
+
+@dataclass(eq=False, repr=False)
+class Findings:
+    """It holds no PETSc object. Heat is by boundary, into the domain: `heat_flow` is what is conducted, `heat_carried`
+    what the flow brings, and `heat_radiated` the net radiation."""
+
+    problem: Problem
+    coefficients: Coefficients
+    scales: Scales
+    references: References
+    mesh: DistributedMesh
+    solid: Array  # (cells,) mask
+    up: Array  # the unit vector against gravity
+    state: Fields  # with the pressure as the solver holds it
+    fields: Fields
+    wall_heat: WallHeat
+    heat_flow: dict[str, float]
+    heat_carried: dict[str, float]
+    heat_radiated: dict[str, float]
+    radiation_left_out: float | None  # a rough estimate, for air with no emissivity
+    temperature_range: tuple[float, float]
+    fluid_range: tuple[float, float]  # of the temperature
+    max_speed: float
+    regime: Regime
+    convergence: Convergence
+    seconds: dict[str, float] = field(default_factory=dict)
+    options: dict[str, str] = field(default_factory=dict)
+    accuracy: Accuracy | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.convergence.converged
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.regime.warnings
+
+    @property
+    def heat_balance(self) -> HeatBalance:
+        return self.wall_heat.balance
+
+    @property
+    def element(self) -> str:
+        return self.fields.spaces.element
+
+    @property
+    def unknowns(self) -> dict[str, int]:
+        return self.fields.spaces.unknowns
+
+    @property
+    def fluid_temperature(self) -> float | None:
+        """At which the fluid's constant properties were taken, if that matters."""
+        fluid = self.problem.fluid
+        return self.coefficients.temperature if fluid is not None and fluid.follows_temperature else None
+
+    @property
+    def outside_temperature(self) -> float | None:
+        return self.references.reference if self.references.is_open else None
+
+    @property
+    def nusselt(self) -> float | None:
+        """Heat flow over that of conduction, for a built-in mesh heated from one wall to the opposite one."""
+        problem, mesh, thermal = self.problem, self.problem.mesh, ("temperature", "heat_flux", "robin", "ambient")
+        held = {self.mesh.boundaries.find(key)[0]: w for key, w in problem.all_walls().items() if w.conditions(thermal)}
+        if mesh.shape is None or len(held) != 2 or problem.heat_source or problem.regions:
+            return None
+        (first, a), (second, b) = ((group, wall.temperature) for group, wall in sorted(held.items()))
+        if first // 2 != second // 2 or not (isinstance(a, Real) and isinstance(b, Real)) or a == b:
+            return None
+        name = self.mesh.boundaries.names[second]
+        factor = shape_factor(mesh.shape, name, mesh.height, mesh.scale) * (pi * mesh.scale) ** problem.axisymmetric
+        return self.heat_flow[name] / (self.coefficients.conductivity * (float(b) - float(a)) * factor)
+
+
+def check_laws(found: Findings) -> None:
+    """Refuse a solution that lies where the laws of its properties do not hold."""
+    fluid, (low, high) = found.problem.fluid, found.fluid_range
+    fault = found.coefficients.laws.fault(low, high) if low <= high else None
+    if fluid is not None and fluid.variable and (outside := fluid.outside_table(low, high, found.problem.zero)):
+        fault = outside
+    if fault:
+        raise InputError(f"{fault} The solution's fluid spans {low:.5g} to {high:.5g}; change the law or the heating.")
+
+
+def gather(equations: Equations, state: State) -> dict[str, Any]:
+    """The Findings that follow from a state. A diverged one is reported, not refused. Collective."""
+    comm, solid = equations.comm, equations.placement.solid
+    with np.errstate(all="ignore"):
+        fields, heat = equations.fields(state), wall_heat(equations, state)
+        fluid_range = global_range(comm, fields.temperature[~solid])
+        found = regime.assess(equations, fluid_range[1] - fluid_range[0])
+        found.warnings.extend(cautions.after_solving(equations, heat, fluid_range) + cautions.before_solving(equations))
+        return {
+            **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
+            "solid": solid,
+            "up": equations.up,
+            "state": fields,
+            "fields": replace(fields, pressure=_true_pressure(equations, state, fields)),
+            "wall_heat": heat,
+            "heat_flow": heat.by_boundary(heat.conducted),
+            "heat_carried": heat.by_boundary(heat.carried),
+            "heat_radiated": heat.by_boundary(heat.radiated),
+            "radiation_left_out": cautions.radiation_left_out(equations, state),
+            "temperature_range": global_range(comm, fields.temperature),
+            "fluid_range": fluid_range,
+            "max_speed": global_max(comm, np.linalg.norm(fields.velocity, axis=2)),
+            "regime": found,
+        }
+
+
+def _true_pressure(equations: Equations, state: State, fields: Fields) -> Array:
+    """Zero in solids, and of mean zero in closed fluid. It is the p of (1.1), except in open fluid and SI runs,
+    where it is what exceeds the pressure of still fluid at the reference temperature."""
+    piece, closed = equations.constraints.fluid_piece, equations.constraints.closed
+    c, element, fluid = equations.coefficients, equations.spaces.whole_pressure, piece >= 0
+    p, shut = fields.pressure[fluid], closed[piece[fluid], None]
+    if equations.problem.fluid is None:
+        (shape, nodes), reference = mapping.shape_of(equations.mesh, fluid), equations.scales.reference
+        weight = equations.physics(state.at).lift * (
+            c.laws.values("buoyancy", reference) if c.laws.buoyancy else reference
+        )
+        p = p + shut * weight * (shape.values(element.nodes) @ nodes @ equations.up)
+    of_basis = [integration.vectors(Point.test(WHOLE_PRESSURE), batch.bases[0]) for batch in equations.batches]
+    weights = equations.by_cell([part[WHOLE_PRESSURE][..., 0] for part in of_basis], (element.size,))[fluid]
+    integrals = np.column_stack([(weights * p).sum(axis=1), weights.sum(axis=1)])
+    total, volume = equations.comm.allreduce(sum_into(len(closed), piece[fluid], integrals)).T
+    pressure = np.zeros_like(fields.pressure)
+    pressure[fluid] = p - shut * (total / volume)[piece[fluid], None]
+    return c.density * pressure

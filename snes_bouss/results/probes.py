@@ -1,0 +1,64 @@
+"""The fields at given points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from snes_bouss.equations.fields import Fields
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.locate import Locator
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import shared_errors
+
+_ON_WALL = 0.1  # how far outside a cell, in its own heights, a point on a curved wall may lie
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values at n points: `velocity` (n, d), `pressure` (n,) and `temperature` (n,)."""
+
+    points: Array
+    velocity: Array
+    pressure: Array
+    temperature: Array
+
+
+def probe(fields: Fields, points: Any) -> Samples:
+    """Collective."""
+    points, values = _sample(fields.spaces.mesh, points, fields.evaluate)
+    return Samples(points, values[:, :-2], values[:, -2], values[:, -1])
+
+
+def check_points(mesh: DistributedMesh, points: Any) -> None:
+    """Refuse points that are not in the mesh. Collective."""
+    _sample(mesh, points, lambda cells, _: np.zeros((len(cells), 0)))
+
+
+def _as_rows(points: Any, dim: int) -> Array:
+    wrong = InputError(f"Each probe needs {dim} coordinates, all finite numbers, as the mesh is {dim}D.")
+    try:
+        points = np.asarray(points, float)
+    except (TypeError, ValueError):
+        raise wrong from None
+    if not (points.shape[-1:] == (dim,) or (points.ndim == 1 and points.size % dim == 0)):
+        raise wrong
+    if not np.isfinite(points).all():
+        raise wrong
+    return points.reshape(-1, dim)
+
+
+def _sample(mesh: DistributedMesh, points: Any, evaluate: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+    with shared_errors(mesh.comm):
+        points = _as_rows(points, mesh.dim)
+    if not mesh.comm.allreduce(len(points)):
+        return points, np.zeros((0, mesh.dim + 2))
+    values, depth = Locator(mesh, _ON_WALL).sample(points, evaluate)
+    low, high = mesh.bounds.T
+    beyond = (np.abs(points - (low + high) / 2) > (0.5 + 1e-6) * (high - low)).any(axis=1)
+    depth[beyond & ((mesh.midpoints is None) | (depth < -1e-3))] = -np.inf  # a curved cell may bulge past its nodes
+    if outside := mesh.comm.allreduce(points[depth < -_ON_WALL][:1].tolist()):
+        raise InputError(f"The probe at {outside[0]} is outside the mesh. Move it inside.")
+    return points, values
