@@ -9,6 +9,7 @@ from snes_bouss.cli.outputs import Outputs
 from snes_bouss.cli.saving import Saver
 from snes_bouss.driver.solver import Solver
 from snes_bouss.results.solution import Solution
+from snes_bouss.solvers import progress
 from snes_bouss.support import options
 from snes_bouss.support.parallel import Comm
 
@@ -43,6 +44,7 @@ class Job:
         self._watched.add(solver)
         if not self.quiet:
             solver.snes.setMonitor(lambda _, step, norm: self.say(report.progress(step, norm)))
+            progress.watch(solver.snes, report.Climb(solver.system, self.say))
         self.saver.watch(solver)
 
     def introduce(self, solver: Solver) -> None:

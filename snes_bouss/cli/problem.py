@@ -23,6 +23,7 @@ def read_mesh(read: options.Reader) -> Mesh:
         scale=read.number("bouss_mesh_scale", 1.0, above=0),
         refine=read.integer("bouss_refine", 0),
         grading=read.optional_number("bouss_mesh_grading"),
+        flatten=read.flag("bouss_mesh_flatten"),
         max_cells=read.integer("bouss_max_cells", 0, least=1) or None,
     )
 

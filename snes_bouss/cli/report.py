@@ -1,14 +1,16 @@
 """What the command prints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from snes_bouss.driver.solver import Solver
+from snes_bouss.driver.system import System
 from snes_bouss.mesh.survey import Survey
 from snes_bouss.problem import tables
 from snes_bouss.results import cautions, regime
 from snes_bouss.results.probes import Samples
 from snes_bouss.results.solution import Solution
+from snes_bouss.solvers.progress import Progress
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
 
@@ -75,6 +77,25 @@ def _references(solution: Solution) -> list[str]:
 
 def progress(step: int, norm: float) -> str:
     return f"  step {step:3d}   residual {norm:.3e}"
+
+
+class Climb:
+    """Tells the Rayleigh number, by the height, that the solver has reached, if it cannot go straight to the real
+    one."""
+
+    def __init__(self, system: System, say: Callable[[str], None]) -> None:
+        self._system, self._say, self._said = system, say, False
+
+    def __call__(self, stage: Progress) -> None:
+        if stage.solving < 1 or self._said:
+            target, self._said = regime.expected(self._system.equations).rayleigh, stage.solving < 1 or stage.level > 0
+            where = f"coarse mesh {stage.level}: " if stage.level else ""
+            if target:
+                goal = f"Ra {stage.solving * target:.2g} of {target:.2g} by the height"
+                goal += f" (reached {stage.reached * target:.2g})"
+            else:
+                goal = f"{stage.solving**0.5:.0%} of the Reynolds number"
+            self._say(f"  {where}solving {goal}")
 
 
 def outcome(solution: Solution, probes: Samples) -> str:

@@ -15,7 +15,7 @@ from snes_bouss.results.files import PathLike
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 
-_SETTINGS = ("n", "grading", "height", "scale", "refine")
+_SETTINGS = ("n", "grading", "height", "scale", "refine", "stretch")
 
 
 def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: Mesh, notes: Any) -> bool:
@@ -44,9 +44,9 @@ def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: M
 def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Fields:
     """On the system's mesh, or on their own where the same request led to another resolution, as at another Ra."""
     header, source, mesh = stored.header, system.problem.mesh, system.mesh
-    same_request = all(header["requested_mesh"][name] == requested.settings()[name] for name in _SETTINGS)
+    same_request = all(header["requested_mesh"].get(name) == requested.settings().get(name) for name in _SETTINGS)
     same_family = requested.shape is None or requested.name == header["mesh"]["name"]
-    settings = {name: header["mesh"][name] for name in _SETTINGS}
+    settings = {name: header["mesh"].get(name) for name in _SETTINGS}
     if same_request and same_family and any(getattr(source, name) != value for name, value in settings.items()):
         if requested.shape is None and settings["n"] != requested.n:
             raise stored.refuse_mesh("this one is not built in")
@@ -61,4 +61,6 @@ def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh
         if "degree" in header or mesh.midpoints is None:
             raise
     # A file with no degree is from before cells were curved, and refining then left new corners off the curve.
-    return stored.fields(Discretization(source.distribute(system.comm, straight=True), scheme))
+    # The cells are the same ones, and their values move with them.
+    fields = stored.fields(Discretization(source.distribute(system.comm, straight=True), scheme))
+    return replace(fields, spaces=Discretization(mesh, scheme))

@@ -23,8 +23,7 @@ from snes_bouss.results.files import PathLike
 from snes_bouss.results.findings import check_laws, gather
 from snes_bouss.results.heat import WallHeat, wall_heat
 from snes_bouss.results.solution import Solution
-from snes_bouss.solvers.base import python_context
-from snes_bouss.solvers.continuation import Continuation
+from snes_bouss.solvers import progress
 from snes_bouss.support import compat
 from snes_bouss.support import options as database
 from snes_bouss.support.errors import InputError
@@ -75,6 +74,7 @@ class Solver:
                 self.snes.setFromOptions()
             self._cleanup = undo.pop_all()
         self._recorder = Recorder(self.snes, self.settings)
+        self._solved_ra: float | None = None  # the Rayleigh number that the state is known to solve
         self._setup_seconds = perf_counter() - started
 
     @contextmanager
@@ -89,7 +89,7 @@ class Solver:
         check_level(equations.spaces, equations.placement, equations.conditions(0.0).walls)
         with staged("Bouss solve"), self.options():
             convergence = self._solve_with_matching_properties()
-        in_force = self.settings.listing() | {"snes_atol": repr(self.snes.getTolerances()[1])}
+        in_force = self.settings.listing()
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
         self._setup_seconds = 0.0
         with staged("Bouss results"):
@@ -119,8 +119,8 @@ class Solver:
         while passes[-1].converged and len(passes) < _MOST_PASSES:
             temperatures = system.fields_at(self.x).temperature[~system.equations.placement.solid]
             low, high = global_range(self.comm, temperatures)
-            middle = fluid.within_table((low + high) / 2, self.problem.zero) if low <= high else guess
-            if abs(middle - system.coefficients.temperature) <= _OFF_CENTRE * (high - low) + 1e-6 or low > high:
+            middle = fluid.within_table((low + high) / 2, self.problem.zero)
+            if low > high or abs(middle - (system.coefficients.temperature or 0)) <= _OFF_CENTRE * (high - low) + 1e-6:
                 break
             self._restate(self.problem, middle)
             passes.append(self._solve_once())
@@ -132,7 +132,9 @@ class Solver:
         )
 
     def _solve_once(self) -> Convergence:
-        return self._recorder.solve(self.x, self.system.coefficients.ra, self.system.rows.round_off)
+        convergence = self._recorder.solve(self.x, self.system.coefficients.ra, self.system.rows.round_off)
+        self._solved_ra = self.system.coefficients.ra if convergence.converged else None
+        return convergence
 
     def _tolerance(self) -> float:
         return max(self.snes.getTolerances()[1], self.system.rows.round_off)
@@ -157,16 +159,17 @@ class Solver:
         self.problem = problem
 
     def _restate(self, problem: Problem, fluid_temperature: float | None = None) -> None:
-        old, ra = self.system.scales, self.system.coefficients.ra
+        old = self.system.scales
         self.system.restate(problem, fluid_temperature)
         transfer.rescale(self.x, self.system.spaces, self.system.scales, old.speed, old.pressure)
-        self._state_is_for(ra)
+        self._state_is_for(self._solved_ra)
 
     def reset(self) -> None:
         """Start the next solve from rest."""
         rest = self.system.rest()
         rest.copy(self.x)
         rest.destroy()
+        self._state_is_for(None)
 
     def start_from(self, solution: Solution) -> None:
         """Start the next solve from a solution on any mesh of the same domain."""
@@ -178,9 +181,7 @@ class Solver:
 
     def save(self, path: PathLike, notes: Any = None) -> bool:
         """Write a checkpoint, from a monitor too, unless the state is not finite. `notes` must suit JSON."""
-        x, load, context = self.x, 1.0, python_context(self.snes)
-        if isinstance(context, Continuation) and 0 < context.reached < 1:  # a solved stage is the better start
-            x, load = context.solved, context.reached
+        x, load = progress.best_state(self.snes, self.x)
         return restart.save(path, self.system, x, load, self.requested_mesh, notes)
 
     def load(self, path: PathLike, exact: bool = False) -> Any:
@@ -198,10 +199,9 @@ class Solver:
         self._state_is_for(header["ra"])
         return header["notes"]
 
-    def _state_is_for(self, ra: float) -> None:
-        context, target = python_context(self.snes), self.system.coefficients.ra
-        if isinstance(context, Continuation):
-            context.reached, context.guess_load = 0.0, ra / target if 0 < ra < target else None
+    def _state_is_for(self, ra: float | None) -> None:
+        self._solved_ra, target = ra, self.system.coefficients.ra
+        progress.start_is_for(self.snes, ra / target if ra and target else None)
 
     def destroy(self) -> None:
         self._cleanup.close()

@@ -53,10 +53,10 @@ class System:
     method takes Parameters `at`, None means those of the stage that a solver last asked for with `set_load`.
     """
 
-    def __init__(self, equations: Equations, share: float = 1.0) -> None:
-        """A coarse level solves only a `share` of the problem's Rayleigh number."""
+    def __init__(self, equations: Equations, load: float = 1.0) -> None:
+        """A coarse level solves only the share `load` of the real Rayleigh number."""
         self.equations, self.spaces, self.mesh, self.comm = equations, equations.spaces, equations.mesh, equations.comm
-        self._share, self._halo, self._matrices = share, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
+        self.load, self._halo, self._matrices = load, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
         self._index_sets: dict[str, PETSc.IS] = {}
         self._pressure_space: pressure.PressureSpace | None = None
         self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
@@ -225,7 +225,7 @@ class System:
         return global_max(self.comm, np.nan_to_num(np.concatenate(changes), nan=np.inf))
 
     def set_load(self, load: float) -> None:
-        self._stage = replace(STATED, thickening=(self._share * load) ** -0.5)
+        self._stage = replace(STATED, thickening=(self.load * load) ** -0.5)
 
     def disturbance(self, x: PETSc.Vec) -> Array | None:
         equations, s, c, owned = self.equations, self.scales, self.coefficients, self.spaces.layout.owned[VELOCITY]
@@ -252,13 +252,13 @@ class System:
         level.options, level.coarse_options = self.coarse_options(level), self.coarse_options
         level.augmentation = AUGMENTATION if level.options else self.augmentation
         most = _CELL_PECLET if level.augmentation else MULTIGRID_CELL_PECLET
-        level._share = min(self._share, (most / level.cell_peclet) ** 2)
+        level.load = min(self.load, (most / level.cell_peclet) ** 2)
         level.set_load(1.0)
         return level
 
     def interpolate(self, other: "System", state: PETSc.Vec, x: PETSc.Vec) -> float:
         transfer.adopt(other.fields_at(state), self.equations, x)
-        return other._share / self._share
+        return other.load / self.load
 
     def _drop_derived(self) -> None:
         while self._coarse_spaces:

@@ -85,7 +85,8 @@ class CellState:
         self.batch, self._form, batch = form.batch, form, form.batch
         unknowns = {name: batch.gather(name, values) for name, values in nodes.items()}
         self._samples = [Sample(bases, unknowns) for bases in batch.bases]
-        self._outer, self._elimination = batch.spaces.temperature.nodes_per_cell, None
+        self._outer = batch.spaces.temperature.nodes_per_cell
+        self._elimination: Elimination | None = None
         if batch.spaces.condenses_heat and TEMPERATURE in nodes:
             self._eliminate_temperatures()
 

@@ -34,7 +34,8 @@ class Constraints:
             TEMPERATURE: spaces.temperature.touching(placement.facets("temperature")),
         }
         slipping = slip.find(spaces, placement, self.fixed[VELOCITY])
-        self.normal_part, self.slip_bends = (slipping.normal_part, slipping.bent) if slipping else (None, False)
+        self.normal_part = slipping.normal_part if slipping else None
+        self.slip_bends = slipping is not None and slipping.bent
         if placement.has("velocity"):
             self._outflow = slip.outflow_weights(spaces, mesh.outer_facets & fluid[:, None])
 

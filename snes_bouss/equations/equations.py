@@ -162,7 +162,8 @@ class Equations:
             force = np.sqrt(sum(in_cells.get(f"force {i}", 0.0) ** 2 for i in range(self.mesh.dim)))
             sums += [batch.points.integrate(part).sum() for part in (np.abs(in_cells.get("heating", 0.0)), force)]
         speed = global_max(self.comm, np.linalg.norm(start.fixed_values[VELOCITY], axis=1))
-        return Drives(*self.comm.allreduce(sums).tolist(), speed)
+        power, push = self.comm.allreduce(sums).tolist()
+        return Drives(power, push, speed)
 
     def physics(self, at: Parameters) -> Physics:
         c, scales = self.coefficients, self.scales

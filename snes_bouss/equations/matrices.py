@@ -91,8 +91,10 @@ class Matrices:
         return operator.matrix
 
     def destroy(self) -> None:
-        for part in (*self._radiating.values(), *self._operators.values()):
-            part.destroy()
+        for radiating in self._radiating.values():
+            radiating.destroy()
+        for operator in self._operators.values():
+            operator.destroy()
 
 
 class _Radiating:

@@ -1,7 +1,7 @@
 """The user's walls and regions, found on the mesh and checked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 
 import numpy as np
@@ -60,11 +60,12 @@ class Placement:
             groups = mesh.regions.find(key)
             self.regions.append((mesh.regions.names[groups[0]], region, mesh.region_cells(groups)))
             self.solid |= region.solid & mesh.region_cells(groups)
+        self._check_conflicts()
+        self.walls = [replace(placed, wall=_plain(placed.wall, mesh.dim)) for placed in self.walls]
         for placed in self.walls:
             self._check_wall(placed)
-        self._check_conflicts()
         self._check_regions()
-        self.walls = [PlacedWall(placed.name, placed.wall, placed.mask & ~self.axis) for placed in self.walls]
+        self.walls = [replace(placed, mask=placed.mask & ~self.axis) for placed in self.walls]
         self.sheets = self.facets(*_ON_SHEETS) & ~mesh.outer_facets
         self.walls_and_sheets = (mesh.outer_facets & ~self.axis) | self.sheets
 
@@ -133,6 +134,12 @@ class Placement:
                     both = getattr(region, what) is not None and getattr(other, what) is not None
                     if both and anywhere(self.mesh.comm, cells & other_cells):
                         raise InputError(f"Regions '{other_name}' and '{name}' overlap and both set {what}. Keep one.")
+
+
+def _plain(wall: Wall, dim: int) -> Wall:
+    """A wall with the velocity zero is no-slip, just as one that states nothing."""
+    is_still = np.array_equal(np.array(wall.velocity, object), [0] * dim)
+    return replace(wall, velocity=None) if is_still else wall
 
 
 def _axis(mesh: DistributedMesh) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from snes_bouss.equations.data import Data
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
 from snes_bouss.fem.basis import Basis
-from snes_bouss.fem.quantity import PLAIN, VALUE, ZERO, Coefficient, Key, Quantity, frozen, times, vector
+from snes_bouss.fem.quantity import PLAIN, VALUE, ZERO, Coefficient, Key, Quantity, Tensor, frozen, times, vector
 from snes_bouss.problem.laws import Laws
 from snes_bouss.support.arrays import Array
 
@@ -73,7 +73,7 @@ class Point:
         self._points, self._physics = sample.bases[VELOCITY].points, physics
         self.kappa, self.time = physics.kappa, physics.time
 
-    def lagged(self, quantity: Quantity) -> Quantity:
+    def lagged(self, quantity: Quantity | Tensor) -> Tensor:
         """Marks what a Picard step takes from the last iterate. Newton's method differentiates it like the rest."""
         return frozen(quantity) if self._picard else quantity
 
@@ -93,11 +93,11 @@ class Point:
     def test(name: str, component: int = 0, axis: int = VALUE) -> Quantity:
         return Quantity({((name, component, axis), None): 1.0})
 
-    def vector(self, component: Callable[[int], Quantity]) -> Array:
+    def vector(self, component: Callable[[int], Quantity]) -> Tensor:
         """From a function that gives the component along each axis of the mesh."""
         return vector([*map(component, range(self._points.dim)), *[ZERO] * self._points.axisymmetric])
 
-    def _gradient(self, entry: Callable[..., Quantity]) -> Array:
+    def _gradient(self, entry: Callable[..., Quantity]) -> Tensor:
         dim, size = self._points.dim, self._points.dim + self._points.axisymmetric
         matrix = np.full((size, size), ZERO, object)
         for i, j in np.ndindex(dim, dim):
@@ -109,15 +109,15 @@ class Point:
     # The fields
 
     @cached_property
-    def u(self) -> Array:
+    def u(self) -> Tensor:
         return self.vector(lambda i: self._field(VELOCITY, i))
 
     @cached_property
-    def grad_u(self) -> Array:
+    def grad_u(self) -> Tensor:
         return self._gradient(self._field)
 
     @cached_property
-    def du_dt(self) -> Array:
+    def du_dt(self) -> Tensor:
         return self.vector(lambda i: self._field(RATE + VELOCITY, i))
 
     @cached_property
@@ -125,7 +125,7 @@ class Point:
         return self._field(PRESSURE)
 
     @cached_property
-    def grad_p(self) -> Array:
+    def grad_p(self) -> Tensor:
         return self.vector(lambda j: self._field(PRESSURE, 0, j))
 
     @cached_property
@@ -138,7 +138,7 @@ class Point:
         return self.theta + self._physics.reference
 
     @cached_property
-    def grad_theta(self) -> Array:
+    def grad_theta(self) -> Tensor:
         return self.vector(lambda j: self._field(TEMPERATURE, 0, j))
 
     @cached_property
@@ -148,11 +148,11 @@ class Point:
     # The test functions of momentum, continuity and energy
 
     @cached_property
-    def v(self) -> Array:
+    def v(self) -> Tensor:
         return self.vector(lambda i: self.test(VELOCITY, i))
 
     @cached_property
-    def grad_v(self) -> Array:
+    def grad_v(self) -> Tensor:
         return self._gradient(self.test)
 
     @cached_property
@@ -160,7 +160,7 @@ class Point:
         return self.test(PRESSURE)
 
     @cached_property
-    def grad_q(self) -> Array:
+    def grad_q(self) -> Tensor:
         return self.vector(lambda j: self.test(PRESSURE, 0, j))
 
     @cached_property
@@ -168,23 +168,23 @@ class Point:
         return self.test(TEMPERATURE)
 
     @cached_property
-    def grad_chi(self) -> Array:
+    def grad_chi(self) -> Tensor:
         return self.vector(lambda j: self.test(TEMPERATURE, 0, j))
 
     # The place
 
     @cached_property
-    def x(self) -> Array:
+    def x(self) -> Tensor:
         positions = self._points.positions()
         return self.vector(lambda i: Quantity.of(positions[..., i]))
 
     @cached_property
-    def n(self) -> Array:
+    def n(self) -> Tensor:
         """On a wall, the outward unit normal."""
         return self.vector(lambda i: Quantity.of(self._points.normal[i]))
 
     @cached_property
-    def up(self) -> Array:
+    def up(self) -> Tensor:
         return self.vector(lambda i: Quantity.of(self._physics.up[i]))
 
     # The fluid

@@ -41,7 +41,8 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
     low, high = global_range(comm, np.concatenate(held))
     stated = (low, high) if low <= high else (fallback, fallback)
 
-    ambient, opened, inflowing, inlets = {}, {}, {}, []
+    ambient: dict[str, float] = {}
+    opened, inflowing, inlets = ambient.copy(), ambient.copy(), []
     for placed in placement.with_condition("ambient"):
         here = placed.mask[walls.facets.cell, walls.facets.side]
         ambient[placed.name] = global_range(comm, walls.values["outside"][here])[0]

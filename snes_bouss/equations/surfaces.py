@@ -71,7 +71,7 @@ class Surfaces:
             mesh.facet_tags[self._on].astype(np.int64) * len(mesh.regions.holds) + beyond,
             self._spaces.axisymmetric,
             None if mesh.midpoints is None else nodes[:, mesh.dim :],
-            mesh.periodicity.translations if mesh.periodicity else (),
+            list(mesh.periodicity.translations) if mesh.periodicity else (),
         )
 
     def _at_points(self, nodes: Array) -> Array:

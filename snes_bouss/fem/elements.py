@@ -83,7 +83,8 @@ def constant(dim: int) -> Element:
 def lagrange(dim: int, degree: int) -> Element:
     """With Gauss-Lobatto nodes on the edges, which Scott-Vogelius needs on curved cells."""
     element = basix.create_element(basix.ElementFamily.P, CELL_TYPES[dim], degree, basix.LagrangeVariant.gll_warped)
-    nodes = np.column_stack([1 - element.points.sum(axis=1), element.points])
+    reference = np.asarray(element.points)
+    nodes = np.column_stack([1 - reference.sum(axis=1), reference])
     nodes[np.abs(nodes) < 1e-12] = 0.0
     entities = [[vertex] for vertex in range(dim + 1)] + simplex.edges(dim).tolist()
     entities += simplex.facets(dim).tolist() * (dim == 3) + [list(range(dim + 1))]
@@ -98,7 +99,7 @@ def lagrange(dim: int, degree: int) -> Element:
             ladder[power + 1] = ladder[power] * (points[:, 1:].T - 1 / (dim + 1))
         return ladder[powers, np.arange(dim)].prod(axis=1).T
 
-    expansion = np.linalg.solve(monomials(nodes)[None], np.asarray(element.tabulate(1, element.points))[:, :, order, 0])
+    expansion = np.linalg.solve(monomials(nodes)[None], np.asarray(element.tabulate(1, reference))[:, :, order, 0])
     return Element(nodes[order], degree, lambda points: monomials(points) @ expansion)
 
 

@@ -17,6 +17,7 @@ from snes_bouss.support.arrays import Array
 VALUE = -1  # in place of the axis of a derivative
 Slot = tuple[str, int, int]  # a field, a component, and the axis of a derivative or VALUE
 Key = tuple[Slot | None, Slot | None]  # test function, trial function
+Tensor = Any  # a numpy array of Quantities; numpy's types cannot say that `@` gives a Quantity
 Coefficient = Any  # a float, an array (cells,), or an array (q, cells)
 PLAIN: Key = (None, None)
 
@@ -94,11 +95,11 @@ class Quantity:
 ZERO = Quantity({})
 
 
-def vector(components: Iterable[Any]) -> Array:
+def vector(components: Iterable[Any]) -> Tensor:
     return np.array(list(components), object)
 
 
-def inner(a: Array, b: Array) -> Quantity:
+def inner(a: Tensor, b: Tensor) -> Quantity:
     """The sum of the products of all entries."""
     return (a * b).sum()
 

@@ -162,4 +162,4 @@ class Problem:
         thinnest = min(c.laws.typical("viscosity", end, end) for end in (min(stated), max(stated)))
         speeds = [np.linalg.norm(w.velocity) for w in walls if w.velocity is not None and not callable(w.velocity)]
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra
-        return replace(self, mesh=self.mesh.resolved(max(c.ra * difference / thinnest, float(forced))))
+        return replace(self, mesh=self.mesh.resolved(max(c.ra * difference / thinnest, float(forced)), self.degree))

@@ -32,7 +32,7 @@ def write(path: PathLike, fields: Fields, header: dict[str, Any]) -> None:
     records = np.hstack([part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts])
     to_blocks = Exchange(comm, mesh.cell_ids * comm.size // cells)
     records = to_blocks.send(records)[np.argsort(to_blocks.send(mesh.cell_ids))]
-    layout = {"dimension": mesh.dim, "cells": cells, "record": records.shape[1]}
+    layout: dict[str, Any] = {"dimension": mesh.dim, "cells": cells, "record": records.shape[1]}
     layout |= {"element": fields.spaces.element, "degree": fields.spaces.degree}
     text = json.dumps(header | layout, allow_nan=False).encode()
     start = _START.pack(_MAGIC, VERSION, len(text)) + text
