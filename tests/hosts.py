@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss import attach
+from snes_bouss import PCD, attach
 from snes_bouss.support import options
 
 ANDERSON = {"snes_type": "python", "snes_python_type": "snes_bouss.Anderson", "snes_stol": 0}
@@ -59,3 +59,9 @@ class Cubic:
             snes.solve(None, x)
             context = snes.getPythonContext() if snes.getType() == "python" else None
             return snes.getConvergenceHistory()[0].copy(), context
+
+
+class PCDWithoutConvection(PCD):
+    def setUp(self, pc):
+        super().setUp(pc)
+        self._transport = self._transport.duplicate()  # of zeros

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, forget, report, residual, say
 from snes_bouss.solvers.least_squares import Differences, InnerProduct
-from snes_bouss.support import options
+from snes_bouss.support import libpetsc, options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
@@ -43,6 +43,7 @@ class Anderson(PythonSNES):
 
     It minimises, and the convergence test sees, the norm of g(x) - x that the callback `norm_matrix` defines; without
     that callback, the Euclidean norm. After a solve, `steps` describes each step and `evaluations` counts calls of g.
+    The safeguard, which is not the paper's, takes the plain step and restarts wherever that leaves the smaller |F|.
     """
 
     def __init__(self) -> None:
@@ -75,6 +76,7 @@ class Anderson(PythonSNES):
         self._inner = self.own(InnerProduct(x))
         self._work = self.own(x.duplicate())
         if snes.hasNPC():
+            libpetsc.copy_application_context(snes, snes.getNPC())
             snes.getNPC().setNormSchedule(Schedule.NONE)  # only its result is needed, not its residual
 
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
@@ -98,9 +100,6 @@ class Anderson(PythonSNES):
                     break
             late = self.late_depth and now.norm < self.late_tol
             new, depth, least = self._advance(snes, now, history, self.late_depth if late else self.depth)
-            if self.safeguard and depth and not _merit(new) < now.norm:
-                history.clear()
-                new, depth, least = self._advance(snes, now, history, 0)
             if not new.failed:
                 e, f = new.x - now.x, new.w - now.w
                 change = inner.norm(e)
@@ -118,10 +117,20 @@ class Anderson(PythonSNES):
         """The next iterate, the depth that was used, and the minimised norm |w^alpha|."""
         depth = min(len(history), depth)
         x_mean, w_mean, least = history.minimise(now.x, now.w, depth)
-        if not least <= now.norm:  # only round-off can make the minimum worse than no acceleration
+        betas = self._betas(now.norm)
+        harmful = not least <= now.norm  # only round-off can make the minimum worse than no acceleration
+        if self.safeguard and depth and not harmful:
+            # Judge by F itself: g(x) - x is also small where a line search inside g has stalled.
+            plain, accelerated = now.x + betas[0] * now.w, x_mean + betas[0] * w_mean
+            if harmful := not self._residual_norm(snes, accelerated) < self._residual_norm(snes, plain):
+                history.clear()
+        if harmful:
             depth, x_mean, w_mean, least = 0, now.x, now.w, now.norm
-        trials = (self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in self._betas(now.norm))
-        return min(trials, key=_merit), depth, least
+        return min((self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in betas), key=_merit), depth, least
+
+    def _residual_norm(self, snes: PETSc.SNES, x: Array) -> float:
+        self._work.setArray(x)
+        return residual(snes, self._work).norm()
 
     def _betas(self, norm: float) -> list[float]:
         if not self.steps:

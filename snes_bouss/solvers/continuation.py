@@ -55,10 +55,6 @@ class Continuation(PythonSNES):
         self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
         self.coarse_steps: list[int] = []  # from the finest coarse level down
 
-    # Until driver/solver.py uses progress.py
-    guess_load: float | None = None
-    solved = property(lambda self: self._solved)
-
     def configure(self, read: options.Reader) -> None:
         self.coarse_start = read.flag("snes_continuation_coarse", self.coarse_start)
         self.persist = read.flag("snes_continuation_persist", self.persist)
@@ -85,8 +81,7 @@ class Continuation(PythonSNES):
         self.reached, self.growth, self.coarse_steps = 0.0, None, []
         self._stages = Stages(snes, self.stage, self.monitor)
         try:
-            load, self.guess_load = progress.begin(snes) or self.guess_load, None
-            return self._solve(snes, x, load)
+            return self._solve(snes, x, progress.begin(snes))
         finally:
             del self._stages  # it refers to the SNES that owns this object, which could then never be freed
 

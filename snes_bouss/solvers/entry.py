@@ -10,6 +10,8 @@ from petsc4py import PETSc
 
 from snes_bouss.support.errors import InputError
 
+_printed: list[BaseException | None] = [None]  # the latest
+
 
 def entry_point(method: Callable[..., None]) -> Callable[..., None]:
     """Print the method's error if the host is a C or Fortran program, to which PETSc hands only a number."""
@@ -19,7 +21,9 @@ def entry_point(method: Callable[..., None]) -> Callable[..., None]:
         try:
             method(self, caller, *arguments)
         except Exception as error:
-            if sys._getframe().f_back is None:  # no Python code lies further out
+            outermost, _ = list(traceback.walk_stack(sys._getframe()))[-1]
+            # PETSc prints its own errors, and an inner entry point may have printed this one.
+            if outermost.f_code is entered.__code__ and not isinstance(error, PETSc.Error) and error is not _printed[0]:
                 _print(error, caller.getComm().rank)
             raise
 
@@ -27,8 +31,7 @@ def entry_point(method: Callable[..., None]) -> Callable[..., None]:
 
 
 def _print(error: BaseException, rank: int) -> None:
-    while isinstance(error, PETSc.Error) and error.__cause__:
-        error = error.__cause__
+    _printed[0] = error
     if isinstance(error, InputError):  # on every rank, as the first one to abort ends the others
         sys.stderr.write(f"[{rank}] snes_bouss: error: {error}\n")
     else:

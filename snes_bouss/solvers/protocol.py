@@ -11,7 +11,6 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
 Matrices = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
-Pair = Matrices  # its name in release 0.1
 _KEY = "snes_bouss.callbacks"
 
 
@@ -75,6 +74,12 @@ class Callbacks(Protocol):
 
     def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
         """The size of a step from x, where 1 is a change as large as the solution."""
+
+    def error_norm(self, step: PETSc.Vec) -> float:
+        """In a time step, the size of a correction, where 1 is the error that the time step may make."""
+
+    def jacobian_is_stale(self) -> bool:
+        """Whether the problem has changed too much for the last Jacobian, as after a new length of time step."""
 
     def set_load(self, load: float) -> None:
         """Make the Rayleigh number `load` times the real one. Throughout the solvers, a load is this share."""

@@ -7,14 +7,15 @@ from petsc4py import PETSc
 from snes_bouss import Mesh, Problem, solve
 from snes_bouss.solvers.damped_newton import bounded_minimum, halving
 from snes_bouss.solvers.least_squares import Differences, InnerProduct
+from snes_bouss.support import options
 from tests.hosts import ANDERSON, Cubic, tridiagonal
 
 pytestmark = pytest.mark.parallel
 
 
 def paper(ri, solver="paper_picard", n=32, **settings):
-    options = {f"snes_anderson_{name}": value for name, value in settings.items()} | {"bouss_solver": solver}
-    return solve(Problem(Mesh("paper", n=n), nu=0.01, kappa=0.01, ri=ri), options)
+    given = {f"snes_anderson_{name}": value for name, value in settings.items()} | {"bouss_solver": solver}
+    return solve(Problem(Mesh("paper", n=n), nu=0.01, kappa=0.01, ri=ri), given)
 
 
 def test_full_depth_reproduces_gmres():
@@ -109,6 +110,18 @@ def test_paper_files_reach_the_solution_by_the_papers_rule(solver):
 def test_blow_up_is_reported():
     convergence = paper(1e4, "paper_newton", n=4, m=0).convergence
     assert convergence.reason == "DIVERGED_DTOL" and convergence.history[-1] > 1e4 > max(convergence.history[:-1])
+
+
+@pytest.mark.parametrize("solver, ri", [("paper_newton", 50), pytest.param("paper_picard", 30, marks=pytest.mark.slow)])
+def test_safeguard_saves_steps_and_is_off_in_the_papers_files(solver, ri):
+    plain, guarded = paper(ri, solver, n=6), paper(ri, solver, n=6, safeguard=True)
+    assert guarded.converged and guarded.convergence.iterations < 0.8 * plain.convergence.iterations
+    assert guarded.nusselt == pytest.approx(paper(ri, "auto", n=6).nusselt, abs=1e-6)
+
+
+def test_the_papers_rules_reach_another_program_through_its_options_file():
+    with Cubic().snes(options.read_file("paper_ls1") | {"snes_atol": 1e-7}) as (snes, _):
+        assert snes.getTolerances()[:2] == (0, 1e-7) and snes.getPythonContext().blowup == 1e4
 
 
 def test_an_overshooting_preconditioner_is_no_failure():

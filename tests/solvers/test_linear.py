@@ -51,6 +51,79 @@ def test_coarse_correction_takes_the_coupling():
     assert krylov_per_step(problem) < krylov_per_step(problem, pc_type="fieldsplit") / 3
 
 
+def test_convection_in_pcd_saves_iterations():
+    """A lid-driven cavity at Re 200, with exact solves of all else."""
+    walls = {"top": Wall(velocity=lambda x: (800 * x[0] * (1 - x[0]), 0 * x[0]), temperature=1)}
+    problem = Problem(Mesh(n=12, grading=0), ra=1, pr=1, walls=walls, element="taylor-hood")
+    exact = {"pc_type": "fieldsplit", "fieldsplit_velocity_pc_type": "redundant"}
+    without = {"fieldsplit_pressure_pc_python_type": "tests.hosts.PCDWithoutConvection"}
+    with Solver(problem) as solver:
+        solver.solve()
+        start = solver.x.array * 0.99
+    counts = []
+    for given in (exact, exact | without):
+        with Solver(
+            problem, given | {"bouss_solver": "newton,multigrid", "snes_max_it": 1, "ksp_rtol": 1e-6}
+        ) as solver:
+            solver.x.array[:] = start
+            counts.append(solver.solve().convergence.linear_iterations)
+    assert counts[0] < 0.7 * counts[1]
+
+
+def test_kept_preconditioner_outlives_the_coarse_space_that_update_destroys():
+    with Solver(SMALL.at_rayleigh(1e3), {"bouss_solver": "picard,multigrid", "picard_oseen_reuse_iterations": 50}) as s:
+        s.snes.setTolerances(max_it=3)
+        s.solve()
+        s.update(SMALL.at_rayleigh(2e3))
+        ksp = s.snes.getPythonContext().oseen.ksp
+        b, y = ksp.getOperators()[0].createVecs()
+        b.set(1.0)
+        with s.options():
+            ksp.getPC().apply(b, y)  # as a host's own kept PC would be
+        assert 0 < y.norm() < float("inf")
+        s.snes.setTolerances(max_it=500)
+        assert s.solve().nusselt == pytest.approx(solve(s.problem).nusselt, rel=1e-8)
+
+
+@pytest.mark.skipif(not compat.has_package("superlu_dist"), reason="this PETSc has no SuperLU_DIST")
+@pytest.mark.parametrize("method", ["auto", "anderson_picard"])
+def test_superlu_dist_solves_and_is_named(method):
+    problem = Problem(Mesh(n=12), ra=1e4)
+    with Solver(problem, {"bouss_solver": method, "pc_factor_mat_solver_type": "superlu_dist"}) as solver:
+        assert "SuperLU_DIST" in solver.linear_solver and "MUMPS" not in solver.linear_solver
+        assert solver.solve().nusselt == pytest.approx(solve(problem).nusselt, rel=1e-8)
+
+
+@needs_mumps
+@pytest.mark.parametrize("method", ["auto", "newton"])
+@pytest.mark.parametrize(
+    "given, cause",
+    [
+        ({"mat_mumps_icntl_23": 1}, "-mat_mumps_icntl_23 allows"),
+        ({"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": "/no/such/folder"}, "out-of-core files"),
+    ],
+)
+def test_each_mumps_error_has_its_own_cause_and_a_cap_holds(method, given, cause):
+    convergence = solve(Problem(Mesh(n=24), ra=1e3), given | {"bouss_solver": method}).convergence
+    assert not convergence.converged and cause in convergence.explanation
+
+
+@needs_mumps
+@pytest.mark.parametrize("method", ["newton", "paper_ls1"])
+def test_a_failed_factorization_does_not_spoil_the_next_solve(method):
+    with Solver(SMALL, {"bouss_solver": method}) as solver:
+        function, arguments, keywords = solver.snes.getJacobian()[2]
+
+        def zero(snes, x, operator, preconditioner):
+            function(snes, x, operator, preconditioner, *arguments, **keywords)
+            preconditioner.zeroEntries()
+
+        solver.snes.setJacobian(zero)
+        assert "singular" in solver.solve().convergence.explanation
+        solver.snes.setJacobian(function)
+        assert solver.solve().converged
+
+
 @pytest.mark.skipif(not compat.has_package("hypre"), reason="with plain aggregates, the counts grow slowly")
 def test_multigrid_counts_are_flat():
     coarse, fine = (krylov_per_step(Problem(Mesh(n=n), ra=1e4, element="taylor-hood")) for n in (24, 48))
@@ -75,7 +148,7 @@ def test_cube_at_the_default_rayleigh_number():
 def test_many_levels_fit_the_options_database(monkeypatch):
     monkeypatch.setattr(presets, "for_coarse_level", lambda _: {})  # so that every level inherits multigrid's options
     sizes, residual = [], System.residual
-    monkeypatch.setattr(System, "residual", lambda *words: (sizes.append(len(options.under(""))), residual(*words)))
+    monkeypatch.setattr(System, "residual", lambda *words: (sizes.append(len(options.listed(""))), residual(*words)))
     problem = Problem(Mesh(n=1, refine=5), ra=1e3, element="mini")
     assert solve(problem, {"bouss_solver": "multigrid"}).converged
     assert max(sizes) < 400  # PETSc 3.18 holds 512, the host's included
