@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from snes_bouss.analysis.accuracy import refine_until
+    from snes_bouss.analysis.branch import Branch, branch, critical
+    from snes_bouss.analysis.stability import Verdict, stability
     from snes_bouss.driver.solver import Solver, solve
     from snes_bouss.equations.terms.term import Term
     from snes_bouss.mesh.source import Mesh
@@ -17,12 +19,15 @@ if TYPE_CHECKING:
     from snes_bouss.problem.walls import Region, Wall
     from snes_bouss.results.solution import Solution
     from snes_bouss.solvers.anderson import Anderson
+    from snes_bouss.solvers.branches import find_critical, follow_branch
     from snes_bouss.solvers.continuation import Continuation
     from snes_bouss.solvers.damped_newton import DampedNewton
+    from snes_bouss.solvers.dynamics import Dynamics
     from snes_bouss.solvers.pcd import PCD
     from snes_bouss.solvers.picard import Picard
     from snes_bouss.solvers.protocol import Callbacks, CoarseSpace, PressureOperators, attach
     from snes_bouss.solvers.pseudo_transient import PseudoTransient
+    from snes_bouss.solvers.spectrum import rightmost_modes
     from snes_bouss.solvers.two_level import TwoLevel
     from snes_bouss.support.errors import InputError
 
@@ -30,10 +35,12 @@ __version__ = "0.1.0"
 __all__ = [
     "PCD",
     "Anderson",
+    "Branch",
     "Callbacks",
     "CoarseSpace",
     "Continuation",
     "DampedNewton",
+    "Dynamics",
     "Fluid",
     "InputError",
     "Laws",
@@ -47,13 +54,25 @@ __all__ = [
     "Solver",
     "Term",
     "TwoLevel",
+    "Verdict",
     "Wall",
     "attach",
+    "branch",
+    "critical",
+    "find_critical",
+    "follow_branch",
     "refine_until",
+    "rightmost_modes",
     "solve",
+    "stability",
 ]
 _MODULES = {
     "analysis.accuracy": ("refine_until",),
+    "analysis.stability": ("Verdict", "stability"),
+    "analysis.branch": ("Branch", "branch", "critical"),
+    "solvers.dynamics": ("Dynamics",),
+    "solvers.spectrum": ("rightmost_modes",),
+    "solvers.branches": ("find_critical", "follow_branch"),
     "support.errors": ("InputError",),
     "mesh.source": ("Mesh",),
     "problem.fluids": ("Fluid",),

@@ -37,10 +37,15 @@ def still_valid(rows: Sequence[Row], problems: Sequence[Problem]) -> list[Row]:
     """The rows of an earlier sweep that need no second solve. The last problem is always solved, for its fields."""
     kept = []
     for earlier, problem in zip(rows, problems[:-1], strict=False):
-        if earlier["ra"] != problem.ra or not earlier["converged"]:
+        if earlier["ra"] != problem.ra or not is_finished(earlier):
             break
         kept.append(earlier)
     return kept
+
+
+def is_finished(row: Row) -> bool:
+    """Whether it converged, and has its verdict if one was asked for."""
+    return row["converged"] and row.get("stability", {}).get("stable", True) is not None
 
 
 def was_interrupted(solution: Solution) -> bool:

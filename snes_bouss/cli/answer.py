@@ -19,9 +19,11 @@ class Answer:
     summary: dict[str, Any] = field(default_factory=dict)  # keys to add or replace
     fields: dict[str, Fields] = field(default_factory=dict)  # more fields for the VTU file, by name
     panels: list[Panel] = field(default_factory=list)  # more panels for the plot
+    mode: Fields | None = None  # a disturbance to draw beside the solution
+    drawable: bool = False  # its fields are worth writing even if a signal stopped it
     outcome: str | None = None  # printed in place of the usual report
 
     @property
     def has_fields(self) -> bool:
         """A solve that a signal cut short leaves no state worth drawing."""
-        return not was_interrupted(self.solution)
+        return self.drawable or not was_interrupted(self.solution)

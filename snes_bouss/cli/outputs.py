@@ -25,8 +25,8 @@ class Outputs:
         solution = answer.solution
         tasks = [(self.summary, lambda path: on_root(solution.mesh.comm, lambda: summary.write(path, contents)))]
         if answer.has_fields:
-            tasks += [(self.vtu, solution.write_vtu)]
-            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, answer.panels))]
+            tasks += [(self.vtu, lambda path: _write_vtu(path, answer))]
+            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, answer.panels, answer.mode))]
         failures = []
         for path, task in tasks:
             try:
@@ -36,6 +36,12 @@ class Outputs:
                 failures.append(str(error))
         if failures:
             raise InputError(" ".join(failures))
+
+
+def _write_vtu(path: str, answer: Answer) -> None:
+    from snes_bouss.results.vtu import write_vtu
+
+    write_vtu(path, answer.solution.fields, answer.solution.solid, answer.fields)
 
 
 def read_outputs(read: options.Reader, comm: Comm) -> Outputs:

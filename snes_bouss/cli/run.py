@@ -47,6 +47,8 @@ class Run:
             job.introduce(solver)
             answer = question.answer(job, solver)
         solution = answer.solution
+        unread = solver.settings.warnings(whole_database=True)
+        solution.warnings.extend([warning for warning in unread if warning not in solution.warnings])
         probes = solution.probe(self._points)
         job.say("\n".join([answer.outcome or report.outcome(solution, probes), *answer.lines]))
         solution.seconds |= {"start": starting, "total": perf_counter() - self._started}

@@ -85,6 +85,7 @@ SECTIONS = {
     "Stability and time": (
         Option("bouss_stability", "", "off", "find the rightmost eigenvalues of the steady state"),
         Option("bouss_critical", "", "off", "find the Ra at which the steady state loses stability"),
+        Option("bouss_critical_reach", "F", "1000", "the factor in Ra by which that search looks up and down"),
         Option("bouss_branch", "RA", "none", "follow the branch of steady states to this Ra"),
         Option("bouss_time", "END", "none", "follow the flow in time, from rest or a restart"),
         Option("bouss_settle", "", "off", "the steady state if it is stable, or else what it turns into"),

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from snes_bouss.equations.fields import Fields
 from snes_bouss.results.files import PathLike, replacing
 from snes_bouss.results.findings import Findings
 from snes_bouss.results.plot_data import Section, sample
@@ -26,33 +28,36 @@ def check_format(path: PathLike) -> str:
     return kind
 
 
-def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = ()) -> None:
-    """The solution, with `more` panels under it. Collective."""
+def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = (), mode: Fields | None = None) -> None:
+    """The solution, with a `mode` of disturbance beside it and `more` panels under it. Collective."""
     kind, section = check_format(path), sample(solution)
+    of_mode = None if mode is None else sample(replace(solution, fields=mode))
 
     def draw() -> None:
         with replacing(path) as file, np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # such as letters in a name that the font lacks
-            _figure(solution, section, more).savefig(file, format=kind, dpi=150)
+            _figure(solution, section, of_mode, more).savefig(file, format=kind, dpi=150)
 
     on_root(solution.mesh.comm, draw)
 
 
-def _figure(solution: Findings, section: Section, more: Sequence[Panel]) -> Any:
+def _figure(solution: Findings, section: Section, mode: Section | None, more: Sequence[Panel]) -> Any:
     from matplotlib.figure import Figure
 
     si, aspect = solution.problem.fluid is not None, np.clip(np.ptp(section.y) / np.ptp(section.x), 0.3, 1.5)
-    columns = 3 if len(more) == 1 else 2
+    columns = 3 if mode or len(more) == 1 else 2
     rows = ceil((2 + len(more)) / columns)
-    figure = Figure(figsize=(9, 3.6 * aspect + 1 + 3 * rows), layout="constrained")
+    figure = Figure(figsize=(13 if mode else 9, 3.6 * aspect + 1 + 3 * rows), layout="constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=(3.6 * aspect + 0.7, 3 * rows))
     state = "" if solution.converged else " (not converged)"
     nusselt = "" if solution.nusselt is None or state else f", Nu = {solution.nusselt:.4f}"
     ra = solution.regime.rayleigh if si else solution.coefficients.ra
     figure.suptitle(f"Ra = {ra:.3g}{' by the height' * si}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}")
-    left, right = top.subplots(1, 2)
-    draw_temperature(left, section, si)
-    draw_streamlines(right, section, si)
+    fields = top.subplots(1, 3 if mode else 2)
+    draw_temperature(fields[0], section, si)
+    draw_streamlines(fields[1], section, si)
+    if mode:
+        _draw_mode(fields[2], mode, si)
     panels = [bottom.add_subplot(rows, columns, place + 1) for place in range(2 + len(more))]
     _draw_walls(panels[0], section, si)
     history = np.array([norm if 0 < norm < np.inf else np.nan for norm in solution.convergence.history])
@@ -79,11 +84,12 @@ def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
             axes.contour(section.x, section.y, mask, [0.5], colors="black", linewidths=0.8)
 
 
-def _filled(axes: Any, section: Section, values: Any, colours: str, label: str) -> None:
+def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, centred: bool = False) -> None:
     values = np.ma.masked_outside(np.ma.masked_invalid(values), -1e100, 1e100)
     if values.count():
         margin = 1e-9 * (abs(values).max() or 1.0)
-        levels = np.linspace(values.min() - margin, values.max() + margin, 21)
+        low, high = (-abs(values).max(), abs(values).max()) if centred else (values.min(), values.max())
+        levels = np.linspace(low - margin, high + margin, 22 if centred else 21)
         filled = axes.contourf(section.x, section.y, values, levels, cmap=colours)
         bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
         from matplotlib.ticker import MaxNLocator
@@ -98,17 +104,28 @@ def draw_temperature(axes: Any, section: Section, si: bool = False) -> None:
 
 
 def draw_streamlines(axes: Any, section: Section, si: bool = False) -> None:
-    speed = np.hypot(section.u, section.v)
-    _filled(axes, section, speed, "YlGnBu", "speed" + " (m/s)" * si)
+    _filled(axes, section, np.hypot(section.u, section.v), "YlGnBu", "speed" + " (m/s)" * si)
+    _draw_flow(axes, section)
+    _frame(axes, section, "Streamlines", si)
+
+
+def _draw_mode(axes: Any, section: Section, si: bool) -> None:
+    """A mode has no size of its own, so its temperature is scaled to 1."""
+    largest = np.nanmax(np.abs(section.temperature), initial=0.0)
+    _filled(axes, section, section.temperature / (largest or 1.0), "RdBu_r", "temperature, to any scale", centred=True)
+    _draw_flow(axes, section)
+    _frame(axes, section, "Leading mode", si)
+
+
+def _draw_flow(axes: Any, section: Section) -> None:
     u, v = (np.nan_to_num(part, posinf=0, neginf=0).clip(-1e100, 1e100) for part in (section.u, section.v))
     if section.closed and u.any():
-        stream = np.ma.array(np.cumsum(u, axis=0) - (u + u[0]) / 2, mask=np.isnan(speed) | (section.solid == 1))
+        stream = np.ma.array(np.cumsum(u, axis=0) - (u + u[0]) / 2, mask=np.isnan(section.u) | (section.solid == 1))
         levels = np.linspace(stream.min(), stream.max(), 16)[1:-1]
         levels = levels[np.abs(levels) > 0.02 * np.ptp(levels)]  # the walls' own level is all noise
         axes.contour(section.x, section.y, stream, levels, colors="black", linewidths=0.6, linestyles="solid")
     elif u.any() or v.any():
         axes.streamplot(section.x, section.y, u, v, color="black", linewidth=0.6, density=1.2, arrowsize=0.7)
-    _frame(axes, section, "Streamlines", si)
 
 
 def _draw_walls(axes: Any, section: Section, si: bool) -> None:
@@ -120,13 +137,3 @@ def _draw_walls(axes: Any, section: Section, si: bool) -> None:
         # The names come from a mesh file, so they must not be read as markup.
         for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
             text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)
-
-
-def draw_sweep(axes: Any, sweep: Sequence[dict[str, Any]]) -> None:
-    rows = sorted((row for row in sweep if row["converged"]), key=lambda row: row["ra"])
-    has_nusselt = all(row["nusselt"] is not None for row in rows)
-    values = [row["nusselt"] if has_nusselt else max(row["heat_flow"].values(), default=0.0) for row in rows]
-    axes.plot([row["ra"] for row in rows], values, "o-", color="black")
-    axes.set(title="Sweep", xlabel="Ra", ylabel="Nu" if has_nusselt else "largest heat flow")
-    if rows and min(*values, rows[0]["ra"]) > 0:
-        axes.set(xscale="log", yscale="log")

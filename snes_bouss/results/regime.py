@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from snes_bouss.equations.equations import Equations
 from snes_bouss.support.parallel import global_range
 
-# About where air in a side-heated square or cube starts to oscillate, by dimension. Lower Pr starts sooner.
-_UNSTEADY = {2: 1.8e8, 3: 3e7}
+# Air in a side-heated square oscillates from Ra 1.8e8, and in a cube from 3e7. Few flows stay steady for longer, so at
+# these Rayleigh numbers, by dimension, none is. Lower Pr starts sooner.
+_SURELY_UNSTEADY = {2: 5e8, 3: 1e8}
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ def assess(equations: Equations, difference: float) -> Regime:
     bottom, top = global_range(equations.comm, equations.mesh.corners[~equations.placement.solid] @ equations.up)
     height, difference = max(top - bottom, 0.0), max(difference, 0.0)
     rayleigh, warnings = c.ra * difference * height**3, []
-    if rayleigh > _UNSTEADY[equations.mesh.dim] * min(1.0, c.pr / 0.7) ** 2:
+    size = min(height, equations.scales.length)  # the walls of a tall slot hold its flow back
+    if c.ra * difference * size**3 > _SURELY_UNSTEADY[equations.mesh.dim] * min(1.0, c.pr / 0.7) ** 2:
         warnings.append(
             f"At Ra = {rayleigh:.2g}, by the height, the real flow is likely unsteady. A steady state solves the "
-            "equations, but may not be the flow's average."
+            "equations, but may not be the flow's average. -bouss_stability tells."
         )
     return Regime(rayleigh, c.pr, height, difference, warnings)
 

@@ -1,7 +1,6 @@
 """-bouss_accuracy: the steady state on a mesh that is fine enough."""
 
 from snes_bouss.analysis import accuracy
-from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.driver.solver import Solver
@@ -16,10 +15,6 @@ class Accuracy(Question):
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self._tolerance = read.number("bouss_accuracy", 0.0, above=0)
         super().__init__(read, accuracy.first_level(problem) if self._tolerance else problem)
-
-    def answer(self, job: Job, solver: Solver) -> Answer:
-        solution = self.solve(job, solver)
-        return Answer(solution, solution.converged)
 
     def solve(self, job: Job, solver: Solver) -> Solution:
         if not self._tolerance:

@@ -7,6 +7,8 @@ from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results.doubt import stability_note
+from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 
 
@@ -14,7 +16,7 @@ class Question:
     """A subclass reads and checks its own options in `__init__`, before anything is solved."""
 
     accepts: ClassVar[Sequence[str]] = ()  # the other questions that it answers along the way, by name
-    solver_options: ClassVar[Mapping[str, Any]] = {}  # defaults for the solver; the user's options win
+    solver_options: Mapping[str, Any] = {}  # defaults for the solver; the user's options win
     one_rayleigh: ClassVar[bool] = True  # whether the heading can name the Rayleigh number
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
@@ -22,5 +24,17 @@ class Question:
 
     def answer(self, job: Job, solver: Solver) -> Answer:
         """`solver` holds the restart's state, if there is one, and is destroyed afterwards. Collective."""
-        solution = job.solve(solver)
-        return Answer(solution, solution.converged)
+        solution = self.solve(job, solver)
+        answer = Answer(solution, solution.converged)
+        note_doubt(answer)
+        return answer
+
+    def solve(self, job: Job, solver: Solver) -> Solution:
+        return job.solve(solver)
+
+
+def note_doubt(answer: Answer) -> None:
+    """Point to -bouss_stability, if the answer's steady state may be unstable."""
+    if note := stability_note(answer.solution):
+        answer.lines.append(note)
+        answer.summary["stability_note"] = note

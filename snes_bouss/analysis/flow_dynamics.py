@@ -1,0 +1,193 @@
+"""A solver's flow as the plugin's `Dynamics`. The parameter is a factor on the buoyancy, and so on Ra."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.analysis.slopes import Slopes, slopes_of
+from snes_bouss.driver.solver import Solver
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.parameters import Parameters
+from snes_bouss.problem.problem import Problem
+from snes_bouss.results.solution import Solution
+from snes_bouss.solvers.dynamics import Dynamics
+from snes_bouss.solvers.modes import Mode
+from snes_bouss.support import compat, options
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import global_max, global_range
+
+_DIRECT_IN_3D = 120_000  # unknowns up to which hundreds of solves with one LU beat as many by multigrid
+_STILL = 1e-3  # of the natural speed: slower flow is the discretization's error in a state of rest
+_EXACTLY_NEUTRAL, _NEARLY_NEUTRAL = 1e-6, 1e-2  # rates, over the flow's own
+
+
+class FlowDynamics(Dynamics):
+    """Use it with the solver's options in force."""
+
+    def __init__(self, solver: Solver) -> None:
+        super().__init__(solver.snes)
+        self.solver, self._system, self.buoyancy = solver, solver.system, 1.0
+        self._owned = solver.system.spaces.layout.owned
+        if self._suits_own_lu():
+            pc = self.ksp.getPC()
+            pc.reset()  # the memory of its factors is needed for the new ones
+            pc.setOperators(*solver.snes.getJacobian()[:2])
+            self.ksp = _own_lu(self.ksp)
+
+    def _suits_own_lu(self) -> bool:
+        """On one rank in 2D, PETSc's own LU factors as fast as MUMPS, and then solves several times faster."""
+        given = options.listed(self.solver.prefix)
+        is_default = given.get("bouss_augmentation") is None and self.solver.linear_solver.startswith("direct")
+        return is_default and self.comm.size == 1 and self._system.mesh.dim == 2 and self.ksp.getPC().getType() == "lu"
+
+    def set_parameter(self, parameter: float) -> None:
+        self.buoyancy = parameter
+
+    @property
+    def at(self) -> Parameters:
+        return Parameters(buoyancy=self.buoyancy)
+
+    def residual(self, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._system.residual(x, f, self.at)
+
+    def linearize(self, x: PETSc.Vec, shift: float) -> None:
+        self.ksp.setOperators(*self._system.jacobian(x, self.at, shift))
+
+    def destroy(self) -> None:
+        if self.ksp != self.snes.getKSP():
+            self.ksp.destroy()
+        super().destroy()
+
+    @property
+    def may_repeat(self) -> bool:  # type: ignore[override]
+        """A plane flow under gravity has no symmetry but mirrors, and these repeat no eigenvalue."""
+        mesh = self._system.mesh
+        return mesh.dim == 3 or mesh.periodicity is not None or not self._system.coefficients.ri
+
+    def frequency(self, x: PETSc.Vec) -> float:
+        """From the shear where the fluid moves. Measured at the onset of oscillation in cavities of Pr 0.02 to 10,
+        tall, square and lid-driven, the frequency is 0.2 to 0.6 times its mean by kinetic energy. The second mean is
+        for a thin, fast layer in a large, slow flow."""
+        slopes, c, s = slopes_of(self._system.fields_at(x, self.at)), self._system.coefficients, self._system.scales
+        energy = slopes.volumes * (slopes.values[:, :-1] ** 2).sum(axis=1)
+        shear = (slopes.gradients[:, :-1] ** 2).sum(axis=(1, 2))
+        total, first, second = self.comm.allreduce(np.array([energy @ shear**power for power in range(3)]))
+        sheared = max(0.6 * sqrt(first / total), 0.15 * sqrt(second / first)) if first > 0 else 0.0
+        return max(sheared, 1.5 * self._natural_speed() / s.length, 800 * min(c.nu, c.kappa) / s.length**2)
+
+    def _natural_speed(self) -> float:
+        s = self._system.scales
+        return max(s.speed * sqrt(self.buoyancy), self._system.coefficients.kappa / s.length)
+
+    def sizes(self, x: PETSc.Vec) -> Array:
+        sizes = np.full(x.getLocalSize(), np.inf)
+        low, high = global_range(self.comm, x.array_r[self._owned["temperature"]])
+        sizes[self._owned["temperature"]] = max(high - low, 1e-3 * self._system.scales.temperature)
+        sizes[self._owned["velocity"]] = max(self._top_speed(x), 0.3 * self._natural_speed())
+        return sizes
+
+    def _top_speed(self, x: PETSc.Vec) -> float:
+        return global_max(self.comm, x.array_r[self._owned["velocity"]])
+
+    def is_trivial(self, x: PETSc.Vec) -> bool:
+        return self._top_speed(x) < _STILL * self._natural_speed()
+
+    def is_neutral(self, x: PETSc.Vec, mode: Mode) -> bool:
+        """A pattern may lie anywhere along a periodic box, and between slip walls it may drift or spin freely.
+
+        The mesh spoils such a symmetry slightly, so these modes are told by their shape as well as by their rate.
+        """
+        rate = abs(mode.eigenvalue) * self._system.scales.length / self._natural_speed()
+        if rate > _NEARLY_NEUTRAL:
+            return False
+        shape = slopes_of(self.fields_of(x, mode.vector.real))
+        if self._is_rigid_motion(shape, x) and rate < _EXACTLY_NEUTRAL:
+            return True
+        periodicity = self._system.mesh.periodicity
+        if periodicity is None:
+            return False
+        base = slopes_of(self._system.fields_at(x, self.at))
+        drifts = [np.broadcast_to(np.append(way, 0.0), base.values.shape) for way in periodicity.translations]
+        shifts = [] if self.is_trivial(x) else [base.gradients @ way for way in periodicity.translations]
+        return bool(shifts) and self._is_made_of(shape, shifts + drifts, x)
+
+    def _is_rigid_motion(self, shape: Slopes, x: PETSc.Vec) -> bool:
+        gradients = shape.gradients[:, :-1]
+        strain = shape.volumes @ ((gradients + gradients.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))
+        strain, energy = self.comm.allreduce(
+            np.array([strain, shape.volumes @ (shape.values[:, :-1] ** 2).sum(axis=1)])
+        )
+        return bool(strain * self._system.scales.length**2 < 1e-2 * energy)
+
+    def _is_made_of(self, shape: Slopes, parts: list[Array], x: PETSc.Vec) -> bool:
+        """Whether a sum of `parts`, each (cells, d + 1), holds nearly all of the shape."""
+        scales = np.append(np.full(self._system.mesh.dim, self._top_speed(x)), self._system.scales.temperature)
+        weights = np.sqrt(shape.volumes)[:, None] / scales
+        rows = np.array([(weights * part).ravel() for part in (shape.values, *parts)])
+        gram = self.comm.allreduce(rows @ rows.T)
+        lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+        gram /= np.outer(lengths, lengths)
+        return bool(gram[0, 1:] @ np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rcond=1e-8)[0] > 0.9)
+
+    def fields_of(self, x: PETSc.Vec, change: Array) -> Fields:
+        """The fields of a real disturbance of x. Condensed unknowns depend on the state, so they are differenced."""
+        state, step = x.copy(), 1e-4
+        base = self._system.fields_at(x, self.at)
+        state.array[:] += step * change
+        moved = self._system.fields_at(state, self.at)
+        state.destroy()
+        names = ("velocity", "pressure", "temperature")
+        return replace(base, **{name: (getattr(moved, name) - getattr(base, name)) / step for name in names})
+
+
+def _own_lu(like: PETSc.KSP) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(like.getComm())
+    settings = {"ksp_type": "fgmres", "pc_type": "lu", "pc_factor_mat_solver_type": "petsc"}
+    settings["pc_factor_zeropivot"] = "1e-300"  # its default takes the small pressure diagonal for zero
+    ksp.setOptionsPrefix(prefix := f"{like.getOptionsPrefix() or ''}st_")
+    ksp.setTolerances(*like.getTolerances())
+    with options.defaults(options.prefixed(prefix, settings)):
+        ksp.setFromOptions()
+    return ksp
+
+
+@contextmanager
+def dynamics_of(solver: Solver, solution: Solution | None = None) -> Iterator[FlowDynamics]:
+    """The dynamics at the solver's state, or at a `solution` on another mesh. Their `solver` may be a twin."""
+    with ExitStack() as stack:
+        changes = _changes_needed(solver)
+        if solution is not None and solution.problem.mesh == solver.system.problem.mesh:
+            solution = None
+        if changes or solution:
+            stack.enter_context(options.overrides(options.prefixed(solver.prefix, changes)))
+            solver = stack.enter_context(twin_of(solver, solution or solver.evaluate()))
+        stack.enter_context(solver.options())
+        dynamics = FlowDynamics(solver)
+        stack.callback(dynamics.destroy)
+        yield dynamics
+
+
+def _changes_needed(solver: Solver) -> options.Options:
+    """Condensing the temperature leaves no exact mass matrix. And in 3D, LU pays on a larger mesh than it does in a
+    steady solve, unless the user has asked for multigrid."""
+    changes = {"bouss_condense": "flow"} if solver.system.spaces.condenses_heat else {}
+    with solver.options():
+        named = (options.Reader(solver.prefix).text("bouss_solver") or "").lower()
+    small = solver.x.getSize() <= _DIRECT_IN_3D and compat.has_package("mumps")
+    if solver.linear_solver.startswith("multigrid") and "multigrid" not in named and small:
+        changes["bouss_solver"] = ",".join(filter(None, (named, "direct")))
+    return changes
+
+
+def twin_of(solver: Solver, solution: Solution, problem: Problem | None = None) -> Solver:
+    """A new solver with the options of `solver`, at this solution. `problem` may state it on another mesh."""
+    twin = Solver(problem or solution.problem, solver.given_options, prefix=solver.prefix, comm=solver.comm)
+    twin.requested_mesh = solver.requested_mesh
+    if solution.coefficients.temperature != twin.system.coefficients.temperature:
+        twin.system.restate(twin.problem, solution.coefficients.temperature)
+    twin.start_from(solution)
+    return twin

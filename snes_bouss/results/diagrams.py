@@ -1,0 +1,78 @@
+"""Panels for the plot: the spectrum, the bifurcation diagram and the sweep."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from snes_bouss.solvers.modes import Spectrum
+
+Row = dict[str, Any]
+_MARKS = {"hopf": ("Hopf", "o"), "fold": ("fold", "s"), "branch": ("branch point", "D")}
+_GROWS, _DECAYS = "tab:red", "tab:blue"
+
+
+def draw_spectrum(axes: Any, spectrum: Spectrum, si: bool) -> None:
+    values = np.array([*spectrum.eigenvalues, *(value.conjugate() for value in spectrum.eigenvalues)], complex)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.scatter(values.real, values.imag, color=[_GROWS if value.real > 0 else _DECAYS for value in values], zorder=3)
+    if spectrum.neutral:
+        neutral = np.array([mode.eigenvalue for mode in spectrum.neutral])
+        axes.scatter(neutral.real, neutral.imag, facecolor="white", edgecolor="black", label="neutral", zorder=3)
+        axes.legend()
+    verdict = {True: "stable", False: "unstable", None: "undecided"}[spectrum.stable]
+    axes.set(title=f"Spectrum: {verdict}", xlabel="growth rate" + " (1/s)" * si, ylabel="frequency" + " (rad/s)" * si)
+    axes.margins(0.1)
+
+
+def _measure(rows: Sequence[Row]) -> tuple[list[float], str]:
+    """What to draw against Ra. With sources or given fluxes, no heat flow depends on it."""
+    if all(row["nusselt"] is not None for row in rows):
+        return [row["nusselt"] for row in rows], "Nu"
+    flows = [max(map(abs, row["heat_flow"].values()), default=0.0) for row in rows]
+    if rows and "max_speed" in rows[0] and np.ptp(flows) < 1e-4 * max(flows):
+        return [row["max_speed"] for row in rows], "top speed"
+    return flows, "largest heat flow"
+
+
+def draw_branch(axes: Any, rows: Sequence[Row]) -> None:
+    """Stable states lie on a solid line, and unstable ones on a dashed one."""
+    values, name = _measure(rows)
+    lines = {}
+    for (first, low), (second, high) in pairwise(zip(rows, values, strict=True)):
+        stable = first["stable"] and second["stable"]
+        style = {"color": _DECAYS if stable else _GROWS, "linestyle": "-" if stable else "--", "marker": "."}
+        lines["stable" if stable else "unstable"] = axes.plot([first["ra"], second["ra"]], [low, high], **style)[0]
+    for row, value in zip(rows, values, strict=True):
+        if row["bifurcation"]:
+            label, marker = _MARKS[row["bifurcation"]]
+            lines[label] = axes.plot(row["ra"], value, marker, color="black", markerfacecolor="white", zorder=3)[0]
+    axes.set(title="Bifurcation diagram", xlabel="Ra", ylabel=name)
+    if rows and max(row["ra"] for row in rows) > 10 * min(row["ra"] for row in rows):
+        axes.set(xscale="log")
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    if rows and np.ptp(values) < 1e-4 * max(values):  # round-off is not worth drawing
+        axes.set(ylim=(0.9 * values[0], 1.1 * values[0]))
+    if lines:
+        axes.legend(lines.values(), lines.keys())
+
+
+def draw_growth(axes: Any, rows: Sequence[Row], si: bool) -> None:
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.plot([row["ra"] for row in rows], [row["growth_rate"] for row in rows], ".-", color="black")
+    axes.set(title="Leading mode along the branch", xlabel="Ra", ylabel="growth rate" + " (1/s)" * si)
+    if rows and max(row["ra"] for row in rows) > 10 * min(row["ra"] for row in rows):
+        axes.set(xscale="log")
+    else:
+        axes.locator_params(axis="x", nbins=5)
+
+
+def draw_sweep(axes: Any, sweep: Sequence[Row]) -> None:
+    rows = sorted((row for row in sweep if row["converged"]), key=lambda row: row["ra"])
+    values, name = _measure(rows)
+    axes.plot([row["ra"] for row in rows], values, "o-", color="black")
+    axes.set(title="Sweep", xlabel="Ra", ylabel=name)
+    if rows and min(*values, rows[0]["ra"]) > 0:
+        axes.set(xscale="log", yscale="log")
