@@ -110,6 +110,19 @@ class Sample:
         return text + section("Elements", pack("4Q", len(self.entities), count, 1, count), *elements)
 
 
+# The box 3 x 1 x 1: hexahedra up to x = 1, prisms up to 2, then pyramids and tetrahedra
+MIXED = """Point(1) = {0, 0, 0}; Extrude {0, 1, 0} {Point{1}; Layers{2};}
+a[] = Extrude {1, 0, 0} {Curve{1}; Layers{2}; Recombine;}; b[] = Extrude {1, 0, 0} {Curve{a[0]}; Layers{2};};
+Extrude {0, 0, 1} {Surface{a[1], b[1]}; Layers{2}; Recombine;}
+middle[] = Surface In BoundingBox{1.9, -1, -1, 2.1, 2, 2};
+Extrude {1, 0, 0} {Surface{middle[0]};}
+Mesh.MeshSizeMin = 0.5; Mesh.MeshSizeMax = 0.5;
+Physical Surface("hot", 1) = Surface In BoundingBox{-0.1, -1, -1, 0.1, 2, 2};
+Physical Surface("cold", 2) = Surface In BoundingBox{2.9, -1, -1, 3.1, 2, 2};
+Physical Surface("floor", 3) = Surface In BoundingBox{-1, -1, -0.1, 4, 2, 0.1};
+Physical Volume("bricks", 4) = {1}; Physical Volume("rest", 5) = {2, 3};
+"""
+
 VOL = b"""mesh3d
 dimension
 2

@@ -137,7 +137,7 @@ def _notes(solids: Sequence[Block], curved: bool) -> list[str]:
     if solids[0].dim == 2 and 4 in sizes:
         notes.append("Each quadrilateral was cut into two triangles.")
     if kinds := [name for size, name in _SOLIDS.items() if size in sizes]:
-        notes.append(f"The {' and '.join(kinds)} were cut into tetrahedra.")
+        notes.append(f"The {' and '.join(filter(None, [', '.join(kinds[:-1]), kinds[-1]]))} were cut into tetrahedra.")
     order = max((block.edges.shape[1] - 1 for block in solids if block.edges is not None), default=1)
     if order > 2:
         kept = "became second-order cells, through the midpoints of their edges" if curved else "are all straight"

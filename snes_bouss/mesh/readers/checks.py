@@ -51,8 +51,7 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
     """
     corners = points[cells]
     gradients = simplex.barycentric_gradients(points.shape[1]) @ np.linalg.inv(simplex.jacobians(corners))
-    heights = 1 / np.linalg.norm(gradients, axis=2)
-    thickness = heights.min(axis=1)
+    thickness = 1 / np.linalg.norm(gradients, axis=2).max(axis=1)
     owner, side = np.nonzero(outer)
     facets = cells[owner[:, None], simplex.facets(points.shape[1])[side]]
     vertices = np.unique(facets)
@@ -71,8 +70,11 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
         cell, probe = cell[other], probe[other]
         barycentric = np.einsum("nij,nj->in", gradients[cell], probes[probe] - corners[cell, 0])
         barycentric[0] += 1
-        gaps = (-barycentric * heights[cell].T).max(axis=0)  # how far the probe is outside the cell
-        touching[probe[gaps <= _TOUCHING * np.minimum(scale[probe], thickness[cell])]] = True
+        near = barycentric.min(axis=0) >= -_TOUCHING
+        cell, probe, inside = cell[near], probe[near], barycentric[:, near].clip(min=0)
+        # Beyond the sharp edge of a thin cell, small barycentric coordinates can still be a long way off.
+        gaps = np.einsum("in,nij->nj", inside / inside.sum(axis=0), corners[cell] - probes[probe, None])
+        touching[probe[np.linalg.norm(gaps, axis=1) <= _TOUCHING * np.minimum(scale[probe], thickness[cell])]] = True
     if not touching.any():
         return []
     found = probes[touching]

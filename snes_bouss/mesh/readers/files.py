@@ -3,29 +3,55 @@
 import gzip
 import os
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 
 from snes_bouss.mesh.readers.assemble import assemble
-from snes_bouss.mesh.readers.gmsh import read_gmsh
 from snes_bouss.mesh.readers.listing import Listing, reading
-from snes_bouss.mesh.readers.vol import read_vol
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError
 
 _BYTES_PER_CELL = 400  # more than any format needs
-_READERS: dict[str, Callable[[bytes], Listing]] = {".msh": read_gmsh, ".vol": read_vol}
+_FORMATS = ".msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk"
 
 
 def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:
-    reader = _READERS.get(Path(os.fspath(path).lower().removesuffix(".gz")).suffix)
     with reading(f"the mesh {os.fspath(path)}"):
         data = _contents(Path(path), max_cells * _BYTES_PER_CELL + 2**16)
-        if reader is None:
-            raise InputError("its format is unknown. Use a .msh file from Gmsh, or a .vol or .vol.gz file from Netgen.")
         if not data:
             raise InputError("it is empty. Export or copy it again.")
-        return assemble(reader(data))
+        return assemble(_listing(Path(path), data))
+
+
+def _listing(path: Path, data: bytes) -> Listing:
+    """Each reader is imported when it is needed."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".msh":
+        from snes_bouss.mesh.readers.gmsh import read_gmsh
+
+        return read_gmsh(data)
+    if suffix == ".vol":
+        from snes_bouss.mesh.readers.vol import read_vol
+
+        return read_vol(data)
+    if suffix == ".geo":
+        from snes_bouss.mesh.readers.geo import read_geo
+
+        return read_geo(data, path)
+    if suffix == ".inp":
+        from snes_bouss.mesh.readers.abaqus import read_abaqus
+
+        return read_abaqus(data)
+    from snes_bouss.mesh.readers import through_meshio
+
+    if suffix == ".su2":
+        return through_meshio.read_su2(data)
+    if suffix not in (".med", ".xdmf", ".xmf", ".vtu", ".vtk"):
+        raise InputError(f"its format is unknown. Use a {_FORMATS} file.")
+    if path.suffix.lower() == ".gz":
+        raise InputError("this format cannot be read while it is packed. Unpack it with gunzip.")
+    if suffix == ".med":
+        return through_meshio.read_med(path)
+    return through_meshio.read_with_cell_data(suffix[1:].replace("xmf", "xdmf"), path)
 
 
 def _contents(path: Path, limit: int) -> bytes:

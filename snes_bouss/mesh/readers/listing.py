@@ -1,5 +1,7 @@
 """A mesh as a mesher lists it, before it is cut into simplices and checked."""
 
+import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -52,6 +54,18 @@ class Shape:
         return [self.block(nodes[numbers == n], (int(n),) * bool(n)) for n in np.unique(numbers)]
 
 
+VTK_SHAPES = {  # by dimension and number of nodes; MED and Abaqus list their nodes in the same order
+    **{(dim, size): Shape(dim, size) for dim, size in ((1, 2), (2, 3), (2, 4), (3, 4), (3, 5), (3, 6), (3, 8))},
+    (1, 3): Shape(1, 2),
+    (2, 6): Shape(2, 3, "01 12 20"),
+    **dict.fromkeys([(2, 8), (2, 9)], Shape(2, 4, "01 12 23 30")),
+    (3, 10): Shape(3, 4, "01 12 20 03 13 23"),
+    (3, 13): Shape(3, 5, "01 12 23 30 04 14 24 34"),
+    (3, 15): Shape(3, 6, "01 12 20 34 45 53 03 14 25"),
+    **dict.fromkeys([(3, 20), (3, 27)], Shape(3, 8, "01 12 23 30 45 56 67 74 04 15 26 37")),
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Listing:
     """`tags` (n,) name the `points` (n, 2 or 3), and `names` go by a group's (dimension, number)."""
@@ -72,6 +86,19 @@ def reading(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Cannot use {source}: {error}") from None
+
+
+def label_of(name: str) -> Label:
+    """In formats whose groups must have names, Gmsh spells a number as PhysicalSurface7 or G_2D_7."""
+    number = re.fullmatch(r"(?:Physical(?:Line|Curve|Surface|Volume)|G_\dD_)?([0-9]{1,18})", name)
+    return int(number[1]) if number else name
+
+
+def missing_package(*packages: str) -> InputError:
+    return InputError(
+        f"reading it needs {' and '.join(packages)}. Install that with `{sys.executable} -m pip install "
+        f"{' '.join(packages)}`."
+    )
 
 
 def place(point: Array) -> str:
