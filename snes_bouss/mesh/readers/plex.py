@@ -1,6 +1,7 @@
 """PETSc's DMPlex, read a stratum at a time."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -38,8 +39,9 @@ def from_plex(plex: PETSc.DMPlex) -> Triangulation:
         if plex.getType() != "plex":
             raise InputError(f"it is a DM of type {plex.getType()}. Convert it with dm.convert('plex').")
         comm, numbers = plex.getComm().tompi4py(), plex.getVertexNumbering().getIndices().astype(np.int64)
-        coordinates = _Coordinates(plex)
-        with shared_errors(comm):
+        if hasattr(plex, "getCoordinatesLocalized") and plex.getCoordinatesLocalized():
+            raise InputError(_PERIODIC)  # in older versions, the check for folds finds it
+        with closing(_Coordinates(plex)) as coordinates, shared_errors(comm):
             part = _read_part(plex, coordinates, np.where(numbers < 0, -numbers - 1, numbers), comm)
         parts = comm.gather(part)
 
@@ -88,8 +90,11 @@ class _Coordinates:
         """Collective."""
         self._plex, self._space = plex, plex.getCoordinateDM()
         self._values, self._section = plex.getCoordinatesLocal(), plex.getCoordinateSection()
-        if hasattr(plex, "getCoordinatesLocalized") and plex.getCoordinatesLocalized():
-            raise InputError(_PERIODIC)  # in older versions, the check for folds finds it
+
+    def close(self) -> None:
+        """Let go on all ranks at once. A traceback could keep these alive on one, and the host's destroy would hang."""
+        for held in (self._section, self._values, self._space):
+            held.destroy()
 
     def read(self, topology: Topology, cells: list[Block]) -> tuple[Array, Array, Array, int]:
         """The vertices (n, d), the ends (m, 2) and midpoints (m, d) of edges that may be curved, and their order."""
