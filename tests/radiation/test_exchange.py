@@ -153,7 +153,8 @@ def test_a_small_heater_lights_a_large_room_smoothly(comm):
 
 
 @pytest.mark.parametrize(
-    ("shape", "n", "patches"), [(comb, 10, 80), (rings, 3, None), pytest.param(room, 2, 60, marks=LONG)]
+    ("shape", "n", "patches"),
+    [(comb, 10, 80), pytest.param(comb, 30, None, marks=LONG), (rings, 3, None), pytest.param(room, 2, 60, marks=LONG)],
 )
 def test_heat_is_conserved_and_the_numbering_does_not_matter(comm, shape, n, patches):
     faces, random = shape(n), np.random.default_rng(0)
@@ -186,12 +187,17 @@ def test_neither_the_frame_nor_the_unit_of_length_matters(comm, shape, n, error)
 
 
 @pytest.mark.slow
-@pytest.mark.promise
-def test_patches_cost_little_accuracy_between_fins(comm):
-    faces = comb(30)
+def test_narrow_gaps_get_the_patches_that_they_need(comm):
+    """Forty shiny fins. With the usual number of patches they would radiate several percent too much."""
+    teeth = [
+        (x + dx, y) for x in np.linspace(0.4, 0.6, 40) for dx, y in [(0, 0.3), (0, 0.36), (1e-3, 0.36), (1e-3, 0.3)]
+    ]
+    faces = box((0, 0), (1, 1), 10) + polygon(
+        [(0.39, 0.29), (0.39, 0.3), *teeth, (0.61, 0.3), (0.61, 0.29)], 10, 4
+    ).named(4)
     values = np.where(faces.kinds > 3, 0.2, 0.9), (faces.kinds > 3) * (1.3 - faces.centres[:, 1])
-    grouped, single = (net_flows(faces, comm, *values, patches=limit)[:4].sum() for limit in (200, 1000))
-    assert grouped == pytest.approx(single, rel=5e-3)
+    grouped, single = (net_flows(faces, comm, *values, patches=limit)[4] for limit in (None, len(faces.kinds)))
+    assert grouped == pytest.approx(single, rel=3e-3)
 
 
 @pytest.mark.parametrize("geometry", ["plane", "axisymmetric", "space"])

@@ -1,6 +1,7 @@
 """The exchange areas of an enclosure, and the irradiation that follows from them once the emissivities are known."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,16 @@ from snes_bouss.equations.radiation.dense import Rows
 from snes_bouss.equations.radiation.lines import sight_lines
 from snes_bouss.equations.radiation.patches import group_faces
 from snes_bouss.equations.radiation.sections import Task, plan_sections
-from snes_bouss.equations.radiation.surface import gather_surface
+from snes_bouss.equations.radiation.surface import Surface, gather_surface
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, anywhere
 
-PATCHES = {2: (600, 1200), 3: (1500, 3000)}  # by dimension, the limit on a moderate mesh and on the very finest
+# By dimension: the usual number of patches, and the most that narrow gaps may raise it to.
+PATCHES = {2: (500, 3000), 3: (1200, 3500)}
+# By dimension: the share of its radiation that may return to a patch after one reflection. This is reached when a patch
+# is a quarter (2D) or half (3D) as wide as the gap before it. Wider ones pass too much radiation along the gap.
+RETURN = {2: 0.08, 3: 0.025}
 
 
 class Enclosure:
@@ -42,13 +47,14 @@ class Enclosure:
         if not comm.allreduce(len(areas)):
             raise InputError("Radiation needs surfaces that bound a fluid, and this mesh has none.")
         surface, places = gather_surface(comm, corners, normals, areas, kinds, midpoints, axisymmetric)
-        groups = group_faces(surface, patches or int(np.clip(len(surface.areas) // 6, *PATCHES[surface.dim])))
+        plan = partial(plan_sections, surface, axisymmetric=axisymmetric, translations=periods / surface.unit)
+        groups = group_faces(surface, patches) if patches else _fitted_patches(comm, surface, plan)
         self.patch_areas = np.bincount(groups, surface.areas)  # (patches,)
         self.patches = groups[places]  # (f,)
         self.rows = Rows(comm, len(self.patch_areas))
         self._shares = areas / self.patch_areas[self.patches]
 
-        sampled = _exchange_areas(self.rows, plan_sections(surface, groups, axisymmetric, periods / surface.unit))
+        sampled = _exchange_areas(self.rows, plan(groups))
         sampled *= surface.unit ** (2 if axisymmetric else surface.dim - 1)
         # (own rows, patches): a patch's area times its view factor to another
         self.exchange_areas = _balanced(self.rows, sampled, self.patch_areas)
@@ -105,6 +111,22 @@ def _independent(translations: Sequence[Array], dim: int) -> Array:
             "Radiation needs one direction that is not periodic, and a single period in each of the others."
         )
     return kept
+
+
+def _fitted_patches(comm: Comm, surface: Surface, plan: Callable[[Array], list[Task]]) -> Array:
+    """The patch (faces,) of each face. A trial with an eighth of the lines shows where narrow gaps need more."""
+    usual, most = PATCHES[surface.dim]
+    groups = group_faces(surface, usual)
+    sizes = np.bincount(groups)
+    if sizes.max() == 1:
+        return groups
+    rows = Rows(comm, len(sizes))
+    trial = _exchange_areas(rows, plan(groups)[4::8])
+    inverse_sums = 1 / np.maximum(rows.multiply(trial, np.ones(rows.size)), 1e-100)
+    returning = inverse_sums * rows.multiply(trial**2, inverse_sums)
+    # Rounded, so that the order of the sums, which varies with the ranks, decides nothing.
+    parts = np.clip(np.round(returning / RETURN[surface.dim], 3), 1, sizes)
+    return group_faces(surface, min(int(parts.sum()), most), parts[groups])
 
 
 def _exchange_areas(rows: Rows, tasks: list[Task]) -> Array:

@@ -13,7 +13,7 @@ from snes_bouss.support.arrays import Array, ramps
 
 SLIVER = 1e-10  # narrower strips are round-off
 BATCH = 20_000  # segments swept at once, few enough to stay in the cache
-CROWDED = 16  # where lines cross more segments than this on average, strips are merged to bound the cost
+CROWDED = 64  # where lines cross more segments than this on average, strips are merged to bound the cost
 GRAZING = 2e-3  # the least angle between a line and a period, since lines along it would never end
 
 

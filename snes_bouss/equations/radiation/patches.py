@@ -9,8 +9,11 @@ SMOOTH = np.cos(np.radians(35))  # neighbours whose normals differ by more meet 
 BENDING = 2.0  # how much the spread of a patch's normals counts, against that of its points over its size
 
 
-def group_faces(surface: Surface, limit: int) -> Array:
-    """The patch (faces,) of each face. There are about `limit` at most, unless the surface has more separate pieces."""
+def group_faces(surface: Surface, limit: int, emphasis: Array | float = 1.0) -> Array:
+    """The patch (faces,) of each face. There are about `limit` at most, unless the surface has more separate pieces.
+
+    Patches are smaller in proportion to the `emphasis` of their faces.
+    """
     count = len(surface.corners)
     if count <= limit:
         return np.arange(count)
@@ -18,7 +21,7 @@ def group_faces(surface: Surface, limit: int) -> Array:
     sizes = np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)
     normals, centres = vectors / sizes[:, None], surface.corners.mean(axis=1)
     # Half of the patches go by area. The others go where the mesh is fine, since that is where things vary.
-    shares = sizes / sizes.sum() + 1 / count
+    shares = (sizes / sizes.sum() + 1 / count) * emphasis
 
     links = _neighbours(surface.corners)
     links = links[:, surface.kinds[links[0]] == surface.kinds[links[1]]]
