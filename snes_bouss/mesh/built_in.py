@@ -20,7 +20,7 @@ class BuiltIn:
     """At Ra = 10^decades it has `counts` cells per unit length and `gradings`; in between, these are interpolated."""
 
     dim: int
-    build: Callable[[int, float, float, float | None], Triangulation]  # from n, height, grading and stretch
+    build: Callable[..., Triangulation]  # from n, height, grading and stretch
     temperatures: Mapping[str, float]  # of its walls, by default
     density: float  # cells over n^d
     decades: tuple[float, ...]
@@ -38,7 +38,7 @@ class BuiltIn:
         return 4 * max(2 if degree == 2 else 1, round(count * (LONG / aspect) ** 0.25 / 4))
 
 
-def _box(dim: int, n: int, height: float, grading: float, stretch: float | None) -> Triangulation:
+def _box(dim: int, n: int, height: float, grading: float, stretch: float | None = None) -> Triangulation:
     sides = (1.0,) * (dim - 1) + (height,)
     if stretch is None:
         return shapes.box([side * shapes.graded(max(1, round(n * side)), grading) for side in sides])

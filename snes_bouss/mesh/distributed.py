@@ -122,6 +122,10 @@ class DistributedMesh:
         """As `cut_vertices`, for the edges."""
         return self._cut(self.edges, _facet_edges(self.dim), mask)
 
+    def cut_faces(self, mask: Array) -> Entities:
+        """As `cut_vertices`, for the facets."""
+        return self._cut(self.faces, np.arange(self.dim + 1)[:, None], mask)
+
     def _cut(self, entities: Entities, of_facets: Array, mask: Array) -> Entities:
         mask, ids = mask | self.across(mask), entities.global_ids[entities.of_cells]
         on_cut = np.isin(ids, np.concatenate(self.comm.allgather(np.unique(ids[:, of_facets][mask]))))

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.mesh import simplex
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.locate import Locator
 from snes_bouss.results.findings import Findings
 from snes_bouss.support.arrays import Array
-from snes_bouss.support.parallel import anywhere, global_range
+from snes_bouss.support.parallel import anywhere
 
 _SAMPLES = 120_000
+_PIECES = 4  # in which a curved edge is drawn
+_QUARTERS = [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 4, 5]]  # of a curved face, by its nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +27,20 @@ class Section:
     v: Array
     temperature: Array
     solid: Array
-    closed: bool  # nothing enters or leaves the plane, so the flow has a stream function
+    stream: Array | None  # the stream function (Stokes's round an axis), if nothing enters or leaves the plane
+    lines: Array  # (n, 2, 2) segments of the walls, the surfaces of solids, and the sheets
+    unit: str  # of the temperature
     walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux
+
+    @property
+    def closed(self) -> bool:
+        return self.stream is not None
 
 
 def sample(solution: Findings) -> Section:
     """Collective; only rank 0 gets the data."""
     mesh, comm, dim = solution.mesh, solution.mesh.comm, solution.mesh.dim
-    bounds = np.array([global_range(comm, mesh.corners[..., axis]) for axis in range(dim)])
-    axes = _plane(solution)
+    bounds, axes = mesh.bounds, _plane(solution)
     extent = np.ptp(bounds[axes], axis=1)
     counts = np.sqrt(_SAMPLES * extent / extent[::-1]).clip(150, 1200).astype(int) if comm.rank == 0 else (0, 0)
     x, y = (np.linspace(bounds[axis, 0], bounds[axis, 1], count) for axis, count in zip(axes, counts, strict=True))
@@ -48,10 +55,51 @@ def sample(solution: Findings) -> Section:
     grids = values.T.reshape(dim + 3, len(y), len(x))
     normal = next((axis for axis in range(dim) if axis not in axes), None)
     cut = "" if normal is None else f" at {'xyz'[normal]} = {bounds[normal].mean():.3g}"
-    closed = dim == 2 and not anywhere(comm, np.abs(solution.wall_heat.outflow) > 1e-6 * solution.max_speed)
-    walls = _wall_fluxes(solution, axes, normal, 0.0 if normal is None else bounds[normal].mean())
-    labels = "xyz"[axes[0]], "xyz"[axes[1]]
-    return Section(labels, cut, x, y, grids[axes[0]], grids[axes[1]], grids[dim + 1], grids[dim + 2], closed, walls)
+    level = 0.0 if normal is None else bounds[normal].mean()
+    u, v, temperature, solid = grids[[*axes, dim + 1, dim + 2]]
+    round_axis, problem = solution.problem.axisymmetric, solution.problem
+    labels = ("r", "z") if round_axis else ("xyz"[axes[0]], "xyz"[axes[1]])
+    stream = _stream_function(x, y, u, v, round_axis) if _is_closed(solution) and comm.rank == 0 else None
+    unit = "" if problem.fluid is None else "K" if str(problem.temperature_unit).upper() == "K" else "°C"
+    lines, walls = _outlines(solution, normal, level)[..., axes], _wall_fluxes(solution, axes, normal, level)
+    return Section(labels, cut, x, y, u, v, temperature, solid, stream, lines, unit, walls)
+
+
+def _is_closed(solution: Findings) -> bool:
+    """Whether fluid stays in the mesh, or leaves it only through periodic walls on the picture's own edges."""
+    mesh = solution.mesh
+    corners = mesh.corners[:, simplex.facets(mesh.dim)][mesh.joined_facets]
+    on_edge = np.abs(corners[..., None] - mesh.bounds).max(axis=1) < 1e-6 * np.ptp(mesh.bounds, axis=1).min()
+    leaks = np.append(np.abs(solution.wall_heat.outflow) > 1e-6 * solution.max_speed, ~on_edge.any(axis=(1, 2)))
+    return mesh.dim == 2 and not anywhere(mesh.comm, leaks)
+
+
+def _stream_function(x: Array, y: Array, u: Array, v: Array, round_axis: bool) -> Array:
+    """The flow that passes between the lower left corner and each point: along the bottom, then upwards."""
+    u, v = (np.nan_to_num(part, posinf=0, neginf=0).clip(-1e100, 1e100) * x**round_axis for part in (u, v))
+    upwards, along = np.cumsum(u, axis=0) - (u + u[0]) / 2, np.cumsum(v[0]) - (v[0] + v[0, 0]) / 2
+    return upwards * (y[1] - y[0]) - along * (x[1] - x[0])
+
+
+def _outlines(solution: Findings, normal: int | None, level: float) -> Array:
+    """(n, 2, d) segments, on rank 0."""
+    mesh, facets = solution.mesh, solution.wall_heat.facets
+    solid = np.repeat(solution.solid[:, None], mesh.dim + 1, axis=1)
+    drawn = solid & ~mesh.across(solid)
+    drawn[facets.cell, facets.side] = True
+    cell, side = np.nonzero(drawn)
+    nodes = mesh.nodes[cell[:, None], quadratic.facet_nodes(mesh.dim)[side]]
+    if normal is None:
+        along = np.linspace(0, 1, _PIECES + 1 if mesh.midpoints is not None else 2)
+        points = quadratic.shape_values(np.column_stack([1 - along, along])) @ nodes
+        segments = np.stack([points[:, :-1], points[:, 1:]], axis=2)
+    else:  # a triangle that meets the plane has two edges that cross it
+        edges = nodes[:, _QUARTERS][:, :, simplex.edges(2)].reshape(-1, 2, 3)
+        edges = edges[(edges[:, 0, normal] > level) != (edges[:, 1, normal] > level)]
+        start, span = edges[:, 0], edges[:, 1] - edges[:, 0]
+        segments = start + span * ((level - start[:, normal]) / span[:, normal])[:, None]
+    segments = segments.reshape(-1, 2, mesh.dim)
+    return np.vstack(mesh.comm.gather(segments) or [segments[:0]])
 
 
 def _plane(solution: Findings) -> list[int]:
@@ -72,8 +120,13 @@ def _wall_fluxes(
     shown = np.ones(len(corners), bool)
     if normal is not None:
         shown = (corners[..., normal].min(axis=1) <= level) & (corners[..., normal].max(axis=1) > level)
-    tags = mesh.facet_tags[facets.cell, facets.side]
-    rows = np.column_stack([tags, corners.mean(axis=1)[:, axes], heat.local_flux])[shown]
+    # A sheet is shown once, with the flux of both its faces.
+    sides = np.zeros((*mesh.facet_tags.shape, 2))
+    sides[..., 0], sides[facets.cell, facets.side, 1] = mesh.cell_ids[:, None], heat.local_flux
+    cell_beyond, flux_beyond = mesh.across(sides)[facets.cell, facets.side].T
+    shown &= mesh.cell_ids[facets.cell] <= cell_beyond
+    flux = heat.local_flux + np.where(mesh.outer_facets[facets.cell, facets.side], 0.0, flux_beyond)
+    rows = np.column_stack([mesh.facet_tags[facets.cell, facets.side], corners.mean(axis=1)[:, axes], flux])[shown]
     rows = np.vstack(mesh.comm.gather(rows) or [rows[:0]])
     walls = {}
     for name in solution.heat_flow:
