@@ -18,9 +18,8 @@ def check_cells(points: Array, cells: Array) -> Array:
     """Refuse cells that have no volume or that fold. Returns the (cells, d + 1) mask of the outer facets."""
     dim, order = points.shape[1], np.argsort(cells, axis=1)
     rising = np.take_along_axis(cells, order, axis=1)
-    spans = simplex.jacobians(points[rising])
-    volumes = np.linalg.det(spans)
-    flat = np.flatnonzero(np.abs(volumes) <= _DEGENERATE * np.abs(spans).max(axis=(1, 2)) ** dim)
+    spans, _, volumes = _frames(points.T.take(rising.T, axis=1))
+    flat = np.flatnonzero(np.abs(volumes) <= _DEGENERATE * np.abs(spans).max(axis=(0, 1)) ** dim)
     if len(flat):
         where = place(points[cells[flat[0]]].mean(axis=0))
         raise InputError(
@@ -49,9 +48,11 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
 
     That finds duplicated and hanging nodes, faces that do not match, and parts that overlap.
     """
-    corners = points[cells]
-    gradients = simplex.barycentric_gradients(points.shape[1]) @ np.linalg.inv(simplex.jacobians(corners))
-    thickness = 1 / np.linalg.norm(gradients, axis=2).max(axis=1)
+    by_corner = np.ascontiguousarray(cells.T)
+    corners = points.T.take(by_corner, axis=1)  # the cells come last, which makes numpy's reductions much faster
+    _, normals, volumes = _frames(corners)
+    gradients = np.concatenate([-normals.sum(axis=1, keepdims=True), normals], axis=1) / volumes
+    thickness = (gradients**2).sum(axis=0).max(axis=0) ** -0.5
     owner, side = np.nonzero(outer)
     facets = cells[owner[:, None], simplex.facets(points.shape[1])[side]]
     vertices = np.unique(facets)
@@ -62,18 +63,17 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
     scale = np.concatenate([thinnest[vertices], thickness[owner]])
     own_vertex, own_cell = np.pad(vertices, (0, len(owner)), constant_values=-1), np.append(0 * vertices - 1, owner)
 
-    by_corner, margin = corners.transpose(1, 0, 2), _TOUCHING * thickness[:, None]
-    low, high = np.minimum.reduce(list(by_corner)) - margin, np.maximum.reduce(list(by_corner)) + margin
+    low, high = corners.min(axis=1) - _TOUCHING * thickness, corners.max(axis=1) + _TOUCHING * thickness
     touching = np.zeros(len(probes), bool)
     for cell, probe in _in_boxes(probes, low, high):
-        other = (cell != own_cell[probe]) & (cells[cell] != own_vertex[probe, None]).all(axis=1)
+        other = (cell != own_cell[probe]) & (by_corner.take(cell, axis=1) != own_vertex[probe]).all(axis=0)
         cell, probe = cell[other], probe[other]
-        barycentric = np.einsum("nij,nj->in", gradients[cell], probes[probe] - corners[cell, 0])
+        barycentric = np.einsum("jin,jn->in", gradients.take(cell, axis=2), probes[probe].T - corners[:, 0, cell])
         barycentric[0] += 1
         near = barycentric.min(axis=0) >= -_TOUCHING
         cell, probe, inside = cell[near], probe[near], barycentric[:, near].clip(min=0)
         # Beyond the sharp edge of a thin cell, small barycentric coordinates can still be a long way off.
-        gaps = np.einsum("in,nij->nj", inside / inside.sum(axis=0), corners[cell] - probes[probe, None])
+        gaps = np.einsum("in,nij->nj", inside / inside.sum(axis=0), points[cells[cell]] - probes[probe, None])
         touching[probe[np.linalg.norm(gaps, axis=1) <= _TOUCHING * np.minimum(scale[probe], thickness[cell])]] = True
     if not touching.any():
         return []
@@ -86,8 +86,19 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
     ]
 
 
+def _frames(corners: Array) -> tuple[Array, Array, Array]:
+    """For corners (d, d + 1, cells): the edges from the first corner (d, d, cells), their cofactors and determinant."""
+    spans = corners[:, 1:] - corners[:, :1]
+    if len(spans) == 2:
+        cofactors = spans[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[..., None]
+    else:
+        following, last = spans[:, [1, 2, 0]], spans[:, [2, 0, 1]]
+        cofactors = following[[1, 2, 0]] * last[[2, 0, 1]] - following[[2, 0, 1]] * last[[1, 2, 0]]
+    return spans, cofactors, (spans[:, 0] * cofactors[:, 0]).sum(axis=0)
+
+
 def _in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
-    """Pairs of a box and a point in it, a batch at a time. The points are sorted into a k-d tree."""
+    """Pairs of a box (d, boxes) and a point (n, d) in it, a batch at a time. The points are sorted into a k-d tree."""
     depth = max(0, int(np.ceil(np.log2(len(points) / _LEAF))))
     leaf = -(-len(points) // 2**depth)
     members, levels = (np.arange(leaf * 2**depth) % len(points))[None], []  # a few are repeated, to fill the leaves
@@ -99,15 +110,16 @@ def _in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Array, A
         order = np.argpartition(along, half, axis=1)
         levels.append((axes, along[nodes, order[:, half]]))
         members = np.take_along_axis(members, order, axis=1).reshape(-1, half)
-    for start in range(0, len(low), _CHUNK):
-        box = np.arange(start, min(start + _CHUNK, len(low)))
+    for start in range(0, low.shape[1], _CHUNK):
+        box = np.arange(start, min(start + _CHUNK, low.shape[1]))
         node = np.zeros(len(box), int)
         for axes, cuts in levels:
-            entry, cut = box * low.shape[1] + axes[node], cuts[node]
+            entry, cut = axes[node] * low.shape[1] + box, cuts[node]
             left, right = low.take(entry) <= cut, high.take(entry) >= cut
             box, node = np.concatenate([box[left], box[right]]), np.concatenate([2 * node[left], 2 * node[right] + 1])
         box, point = np.repeat(box, leaf), members[node].ravel()
-        for x, least, most in zip(points.T, low.T, high.T, strict=True):
-            inside = (x[point] >= least[box]) & (x[point] <= most[box])
+        for x, least, most in zip(points.T, low, high, strict=True):
+            along = x[point]
+            inside = np.flatnonzero((along >= least[box]) & (along <= most[box]))
             box, point = box[inside], point[inside]
         yield box, point

@@ -51,7 +51,7 @@ def _listing(path: Path, data: bytes) -> Listing:
         raise InputError("this format cannot be read while it is packed. Unpack it with gunzip.")
     if suffix == ".med":
         return through_meshio.read_med(path)
-    return through_meshio.read_with_cell_data(suffix[1:].replace("xmf", "xdmf"), path)
+    return through_meshio.read_with_cell_data(suffix[1:].replace("xmf", "xdmf"), data, path)
 
 
 def _contents(path: Path, limit: int) -> bytes:

@@ -58,15 +58,14 @@ def read_su2(data: bytes) -> Listing:
             raise InputError(f"its {name} does not have the {count} lines that it claims, so it is cut off or damaged.")
     if re.findall(r"(?m)^NMARK= (\d+)", text) != [str(len(markers))]:
         raise InputError("it does not have as many markers as NMARK says, so it is cut off or damaged.")
-    with TemporaryDirectory() as folder:
-        (Path(folder) / "mesh.su2").write_text(text, "ascii", "replace")
-        mesh, warnings = _read("su2", Path(folder) / "mesh.su2")
+    mesh, warnings = _read_text("su2", text)
     return _listing(mesh, warnings, "su2:tag", lambda marker: tuple(markers[marker - 1 : marker]))
 
 
-def read_with_cell_data(kind: str, path: Path) -> Listing:
+def read_with_cell_data(kind: str, data: bytes, path: Path) -> Listing:
     """XDMF, VTU and VTK have no groups as such. An array of whole numbers on the cells stands for them."""
-    mesh, warnings = _read(kind, path)
+    is_text = kind == "vtk" and re.search(r"(?m)^\s*ASCII\s*$", decode(data[:1024]))
+    mesh, warnings = _read_text(kind, decode(data).replace("\xa0", " ")) if is_text else _read(kind, path)
     candidates = [name for name, parts in mesh.cell_data.items() if _can_be_groups(name, parts)]
     known = [name for name in _GROUP_DATA if name in candidates]
     if known:
@@ -98,6 +97,13 @@ def _names(field_data: Mapping[str, Any]) -> dict[tuple[int, int], str]:
     return {(int(p[1]), int(p[0])): name for name, p in pairs.items() if len(p) == 2 and p.dtype.kind in "iu"}
 
 
+def _read_text(kind: str, text: str) -> tuple[Any, tuple[str, ...]]:
+    """meshio reads only files, in plain UTF-8."""
+    with TemporaryDirectory() as folder:
+        (Path(folder) / "mesh").write_bytes(text.encode())
+        return _read(kind, Path(folder) / "mesh")
+
+
 def _read(kind: str, path: Path) -> tuple[Any, tuple[str, ...]]:
     """meshio's mesh, and what it warned of."""
     packages = ("meshio", "h5py") if kind in ("med", "xdmf") else ("meshio",)
@@ -109,7 +115,7 @@ def _read(kind: str, path: Path) -> tuple[Any, tuple[str, ...]]:
         with redirect_stderr(io.StringIO()) as printed:
             mesh = getattr(meshio, kind).read(str(path))  # meshio.read would end the program on an error
     except Exception as error:  # a damaged file raises any kind
-        cause = " ".join(str(error).split()) or type(error).__name__
+        cause = " ".join(str(error).split()) or ("it is not well-formed XML in UTF-8" if kind == "vtu" else repr(error))
         remedy = _XDMF_LIMITS if kind == "xdmf" else "Export it again."
         raise InputError(f"meshio cannot read it as {kind.upper()} ({cause[:200]}). {remedy}") from None
     said = " ".join(printed.getvalue().split()).removeprefix("Warning: ")
