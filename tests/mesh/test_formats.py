@@ -1,6 +1,7 @@
 """Each format gives the mesh that a .msh file gives."""
 
 import sys
+from itertools import product
 
 import numpy as np
 import pytest
@@ -45,12 +46,11 @@ def assert_same(mesh, reference, by="name", regions=True):
     assert found == wanted
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
-@pytest.mark.parametrize("suffix", ["med", "inp", "su2", "vtk"])
+@pytest.mark.parametrize(  # SU2 has no curved cells
+    "suffix, script", [case for case in product(["med", "inp", "su2", "vtk"], SCRIPTS) if case != ("su2", "curved")]
+)
 def test_what_gmsh_exports(tmp_path, suffix, script):
     pytest.importorskip("h5py")
-    if (suffix, script) == ("su2", "curved"):
-        pytest.skip("SU2 has no curved cells")
     mesh, reference = (read(gmsh_file(tmp_path, SCRIPTS[script], f"a.{end}")) for end in (suffix, "msh"))
     assert_same(mesh, reference, "number" if suffix == "vtk" else "name", regions=suffix != "su2")
 
@@ -155,7 +155,7 @@ def test_a_file_that_is_cut_off_is_refused(tmp_path, capsys, suffix):
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("suffix", ["inp", "su2"])
+@pytest.mark.parametrize("suffix", ["inp", "su2", "vtk"])
 @pytest.mark.parametrize("encoding, ending", [("utf-8-sig", " \t\r\n"), ("utf-16", "\r"), ("cp1252", "\n\n")])
 def test_text_formats_as_editors_save_them(tmp_path, suffix, encoding, ending):
     pytest.importorskip("meshio")
@@ -163,7 +163,7 @@ def test_text_formats_as_editors_save_them(tmp_path, suffix, encoding, ending):
     reference = read(path)
     path.write_bytes(path.read_text("utf-8").replace("\n", ending).encode(encoding))
     assert_same(read(path), reference)
-    assert "Röhre" in [group.name for group in reference.boundaries]
+    assert ("11" if suffix == "vtk" else "Röhre") in [group.name for group in reference.boundaries]
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def import_netgen_2d() -> Any:
 
 def from_netgen(source: Any, n: int | None) -> Triangulation:
     """A Netgen mesh, which is left as it is, or a geometry that is meshed with cells of size 1 / n."""
-    mesh = source.GenerateMesh(**({"maxh": 1 / n} if n else {})) if hasattr(source, "GenerateMesh") else source
+    mesh = _meshed(source, n) if hasattr(source, "GenerateMesh") else source
     with reading("Netgen's mesh"):
         text, edge_groups = _saved(mesh), _edge_groups(mesh)
         listing = read_vol(text, edge_groups)
@@ -51,6 +51,13 @@ def from_netgen(source: Any, n: int | None) -> Triangulation:
         if mesh is source and _roughness(curved, steps) > _roughness(curved, 0 * steps):
             return assemble(replace(listing, notes=(*listing.notes, _MOVED)))
         return _untangled(curved, steps)
+
+
+def _meshed(geometry: Any, n: int | None) -> Any:
+    try:
+        return geometry.GenerateMesh(**({"maxh": 1 / n} if n else {}))
+    except Exception as error:  # Netgen has an exception of its own, and OpenCASCADE raises RuntimeError
+        raise InputError(f"Netgen cannot mesh the geometry ({error}). Check that its outlines are closed.") from None
 
 
 def _saved(mesh: Any) -> bytes:
