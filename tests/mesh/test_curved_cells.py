@@ -117,7 +117,10 @@ def netgen_geometry(kind):
     return geometry, 4 * np.pi / 3 if kind in ("csg", "occ ball") else np.pi
 
 
-@pytest.mark.parametrize("kind", ["spline", "occ disk", "occ face", "occ ball", "csg"])
+LONG = [pytest.param(kind, marks=[pytest.mark.slow, pytest.mark.promise]) for kind in ("occ face", "occ ball", "csg")]
+
+
+@pytest.mark.parametrize("kind", ["spline", "occ disk", *LONG])
 def test_netgen_cells_follow_the_geometry(comm, tmp_path, kind):
     geometry, measure = netgen_geometry(kind)
     mesh = geometry.GenerateMesh(maxh=0.5)

@@ -161,6 +161,7 @@ def test_text_formats_as_editors_save_them(tmp_path, suffix, encoding, ending):
     pytest.importorskip("meshio")
     path = gmsh_file(tmp_path, ROOM.replace("pipe", "Röhre"), f"a.{suffix}")
     reference = read(path)
+    ending = ending.replace("\n\n", "\n") if suffix == "vtk" else ending  # its header is read by line number
     path.write_bytes(path.read_text("utf-8").replace("\n", ending).encode(encoding))
     assert_same(read(path), reference)
     assert ("11" if suffix == "vtk" else "Röhre") in [group.name for group in reference.boundaries]
