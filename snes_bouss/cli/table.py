@@ -31,7 +31,9 @@ SECTIONS = {
         Option("bouss_refine", "K", "0", "uniform refinements"),
         Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
-        Option("bouss_element", "NAME", "scott-vogelius; in 3D taylor-hood", "scott-vogelius, taylor-hood or mini"),
+        Option(
+            "bouss_element", "NAME", "scott-vogelius; in 3D balanced-taylor-hood", "one of those, taylor-hood or mini"
+        ),
         Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
     ),
     "Physics": (

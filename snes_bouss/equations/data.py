@@ -3,11 +3,15 @@
 Thermal data are in units of the fluid's conductivity, so that kappa multiplies them all.
 """
 
+from math import factorial
+
 import numpy as np
 
+from snes_bouss.equations.discretization import Discretization
 from snes_bouss.equations.placement import Placement
 from snes_bouss.fem.facets import Facets
-from snes_bouss.fem.mapping import Points
+from snes_bouss.fem.mapping import Points, shape_of
+from snes_bouss.fem.quadrature import cell_rule
 from snes_bouss.fem.quantity import Coefficient
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
@@ -59,6 +63,28 @@ def in_cells(
         force = sample(problem.force, "force", np.ones(len(cells), bool), vector=True) / c.density
         data |= {f"force {i}": force[..., i] for i in range(points.dim)}
     return {name: values[0] if len(values) == 1 else values for name, values in data.items()}
+
+
+def towards_nodes(
+    problem: Problem, c: Coefficients, spaces: Discretization, cells: Array, points: Points, time: float
+) -> Data:
+    """Means over the pressure's nodes, weighted by its basis at each point, of what lies between the point and the
+    node.
+
+    `height k` is that of the difference in height to the power k, over k!. `work` is that of the force's line integral.
+    """
+    element, (shape, geometry) = spaces.whole_pressure, shape_of(spaces.mesh, cells)
+    weights, positions = element.values(points.rule.points), points.positions()
+    ways = np.tensordot(shape.values(element.nodes), geometry, (1, 1))[:, None] - positions  # (nodes, q, cells, d)
+    heights = ways @ problem.up(points.dim)
+    lowest = 1 if points.curved else element.degree + 1  # the basis reproduces the lower powers, whose means are zero
+    data = {f"height {k}": np.einsum("qn,nqc->qc", weights, heights**k) / factorial(k) for k in range(lowest, 4)}
+    if problem.force is not None:
+        line = cell_rule(1, 5)
+        forces = (evaluate(problem.force, positions + share * ways, "force", True, time) for share in line.points[:, 1])
+        work = sum(weight * (force * ways).sum(axis=3) for weight, force in zip(line.weights, forces, strict=True))
+        data["work"] = np.einsum("qn,nqc->qc", weights, work) / c.density
+    return data
 
 
 class WallData:

@@ -21,7 +21,7 @@ from snes_bouss.support.parallel import anywhere
 
 VELOCITY, PRESSURE, TEMPERATURE = FIELDS = ("velocity", "pressure", "temperature")
 WHOLE_PRESSURE = "whole pressure"  # with the part that is eliminated inside the cells
-ELEMENTS = ("scott-vogelius", "taylor-hood", "mini")
+ELEMENTS = ("scott-vogelius", "balanced-taylor-hood", "taylor-hood", "mini")
 CONDENSATIONS = ("all", "flow", "none")
 _HIGHEST_DEGREE = {2: 5, 3: 3}  # by dimension
 
@@ -39,15 +39,22 @@ class Scheme:
     axisymmetric: bool = False
     condense: str = "all"
 
+    @property
+    def is_balanced(self) -> bool:
+        """Whether the pressure is completed so that it balances gradient forces. Plain Scott-Vogelius needs no help."""
+        return self.element == "balanced-taylor-hood" or (self.element == "scott-vogelius" and self.axisymmetric)
+
     @classmethod
     def of(cls, problem: Problem, dim: int, condense: str | None = None) -> "Scheme":
-        element, degree = problem.element or ("scott-vogelius" if dim == 2 else "taylor-hood"), problem.degree
+        element, degree = problem.element or ("scott-vogelius" if dim == 2 else "balanced-taylor-hood"), problem.degree
         if element not in ELEMENTS:
             raise InputError(f"There is no element '{element}'. Use one of {', '.join(ELEMENTS)}.")
         if condense not in (None, *CONDENSATIONS):
             raise InputError(f"There is no condensation '{condense}'. Use one of {', '.join(CONDENSATIONS)}.")
         if element == "scott-vogelius" and dim != 2:
-            raise InputError("Scott-Vogelius elements are offered in 2D only. Use taylor-hood or mini.")
+            raise InputError(
+                "Scott-Vogelius elements are offered in 2D only. Use one of the others, or leave the element out."
+            )
         highest = 2 if element == "mini" else _HIGHEST_DEGREE[dim]
         if not (isinstance(degree, Integral) and 2 <= degree <= highest):
             offered = ", ".join(map(str, range(2, highest + 1)))

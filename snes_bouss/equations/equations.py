@@ -127,13 +127,15 @@ class Equations:
         # Still fluid of different temperatures has the same pressure at the mean height of the ambient boundaries.
         heights, weights = facets.points @ self.up, facets.weights * walls.values["ambient"]
         total, area = self.comm.allreduce(np.array([(weights * heights).sum(), weights.sum()]))
-        on_walls = walls.values | {"height": heights - total / (area or 1.0)}
+        on_walls = walls.values | {"altitude": heights - total / (area or 1.0)}
         on_walls = {name: values for name, values in on_walls.items() if values.any()}
         by_batch = []
         with shared_errors(self.comm):
             for batch in self.batches:
                 in_cells = data.in_cells(self.problem, c, self.placement, batch.cells, batch.points, time)
                 in_cells |= {name: values[batch.cells] for name, values in vars(self.materials).items()}
+                if self.spaces.scheme.is_balanced:
+                    in_cells |= data.towards_nodes(self.problem, c, self.spaces, batch.cells, batch.points, time)
                 by_batch.append([in_cells])
                 if len(batch.bases) > 1:
                     own = {name: data.onto_cells(facets, v, batch.cells, sides) for name, v in on_walls.items()}

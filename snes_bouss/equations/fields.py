@@ -48,8 +48,7 @@ class Fields:
 
     def fits(self, target: Discretization) -> bool:
         """Whether the fields lie in these spaces as they are."""
-        own = self.spaces
-        return target.mesh is own.mesh and (target.element, target.degree) == (own.element, own.degree)
+        return target.mesh is self.spaces.mesh and target.velocity.element is self.spaces.velocity.element
 
     def write(self, target: Discretization, x: PETSc.Vec) -> None:
         """Write these fields into a state `x` of their own spaces, or of any on the same domain. Collective."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from snes_bouss.equations.discretization import Discretization
 from snes_bouss.fem import mapping
-from snes_bouss.fem.basis import table
 from snes_bouss.fem.quadrature import cell_rule
 from snes_bouss.mesh import simplex
 from snes_bouss.support.arrays import Array
@@ -21,7 +20,7 @@ def disturbance(spaces: Discretization, lightness: Array, fluid: Array, up: Arra
     """
     mesh, element, corners = spaces.mesh, spaces.temperature.element, spaces.mesh.corners[fluid]
     rule = cell_rule(mesh.dim, element.degree, element.split)
-    slopes = (lightness - lightness[:, :1])[fluid] @ (rule.weights @ table(element, rule)[1:]).T
+    slopes = (lightness - lightness[:, :1])[fluid] @ (rule.weights @ element.tabulate(rule.points)[1:]).T
     gradient = np.einsum("ck,cki->ci", slopes, mapping.invert(simplex.jacobians(corners))[0])
     rise = gradient @ up
     level = gradient - rise[:, None] * up

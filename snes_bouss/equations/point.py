@@ -8,12 +8,13 @@ import numpy as np
 
 from snes_bouss.equations.data import Data
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
-from snes_bouss.fem.basis import Basis
-from snes_bouss.fem.quantity import PLAIN, VALUE, ZERO, Coefficient, Key, Quantity, Tensor, frozen, times, vector
+from snes_bouss.fem.basis import Basis, pairs, rows_of_order
+from snes_bouss.fem.quantity import PLAIN, ZERO, Axes, Coefficient, Key, Quantity, Slot, Tensor, frozen, times, vector
 from snes_bouss.problem.laws import Laws
 from snes_bouss.support.arrays import Array
 
 RATE = "rate of "  # before a field's name: its derivative in time
+_LAW_STEP = 0.02  # of the temperature's scale, for differences of a law
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Sample:
 
     def __init__(self, bases: Mapping[str, Basis], unknowns: Mapping[str, Array]) -> None:
         self.bases, self.unknowns = bases, dict(unknowns)
-        self._on_reference: dict[tuple[str, bool], Array] = {}
-        self._values: dict[tuple[str, int, int], Coefficient] = {}
+        self._on_reference: dict[tuple[str, int], Array] = {}
+        self._values: dict[Slot, Coefficient] = {}
 
     def with_field(self, name: str, unknowns: Array) -> "Sample":
         other = Sample(self.bases, self.unknowns | {name: unknowns})
@@ -44,18 +45,19 @@ class Sample:
         other._values = {key: value for key, value in self._values.items() if key[0] != name}
         return other
 
-    def value(self, name: str, component: int, axis: int) -> Coefficient:
-        if (name, component, axis) not in self._values:
-            pullback = self.bases[name.removeprefix(RATE)].pullbacks[component, axis]
+    def value(self, name: str, component: int, axes: Axes) -> Coefficient:
+        if (name, component, axes) not in self._values:
+            pullback = self.bases[name.removeprefix(RATE)].pullback(component, axes)
             first, *rest = (times(factor, self._row(name, i, row)) for i, row, factor in pullback)
-            self._values[name, component, axis] = sum(rest, first)
-        return self._values[name, component, axis]
+            self._values[name, component, axes] = sum(rest, first)
+        return self._values[name, component, axes]
 
     def _row(self, name: str, component: int, row: int) -> Array:
-        if (key := (name, row > 0)) not in self._on_reference:
-            rows = slice(1, None) if row else slice(1)
-            self._on_reference[key] = self.bases[name.removeprefix(RATE)].on_reference(self.unknowns[name], rows)
-        return self._on_reference[key][component, max(row - 1, 0)]
+        basis = self.bases[name.removeprefix(RATE)]
+        order = (row > 0) + (row > basis.points.dim)
+        if (name, order) not in self._on_reference:
+            self._on_reference[name, order] = basis.on_reference(self.unknowns[name], order)
+        return self._on_reference[name, order][component, row - rows_of_order(order, basis.points.dim).start]
 
 
 class Point:
@@ -81,17 +83,17 @@ class Point:
         """One of those in data.py, or zero if the problem has none here."""
         return Quantity.of(self._data.get(name, 0.0))
 
-    def _field(self, name: str, component: int = 0, axis: int = VALUE) -> Quantity:
+    def _field(self, name: str, component: int = 0, *axes: int) -> Quantity:
         parts: dict[Key, Coefficient] = {}
         if name in self._sample.unknowns:
-            parts[PLAIN] = self._sample.value(name, component, axis)
+            parts[PLAIN] = self._sample.value(name, component, axes)
         if name in self._varied:
-            parts[None, (name.removeprefix(RATE), component, axis)] = 1.0
+            parts[None, (name.removeprefix(RATE), component, axes)] = 1.0
         return Quantity(parts)
 
     @staticmethod
-    def test(name: str, component: int = 0, axis: int = VALUE) -> Quantity:
-        return Quantity({((name, component, axis), None): 1.0})
+    def test(name: str, component: int = 0, *axes: int) -> Quantity:
+        return Quantity({((name, component, axes), None): 1.0})
 
     def vector(self, component: Callable[[int], Quantity]) -> Tensor:
         """From a function that gives the component along each axis of the mesh."""
@@ -210,6 +212,19 @@ class Point:
             return theta * physics.lift
         neutral = float(physics.laws.values("buoyancy", physics.reference))
         return (self._law("buoyancy", theta + physics.reference) - neutral) * physics.lift
+
+    @cached_property
+    def lift_slopes(self) -> tuple[Quantity, Quantity]:
+        """The first and second derivatives of the lift by the height."""
+        up, theta, first = self._physics.up, self.theta, self.up @ self.grad_theta
+        weights = {(i, j): (1 + (i != j)) * up[i] * up[j] for i, j in pairs(len(up))}
+        second = sum((weight * self._field(TEMPERATURE, 0, *axes) for axes, weight in weights.items() if weight), ZERO)
+        if not self._physics.laws.buoyancy:
+            return self.lift(first), self.lift(second)
+        step = _LAW_STEP * self._physics.temperature_scale
+        below, here, above = (self.lift(theta + shift) for shift in (-step, 0.0, step))
+        slope, bend = (above - below) / (2 * step), (above - 2 * here + below) / step**2
+        return slope * first, slope * second + bend * first * first
 
     def above_reference(self, name: str) -> Quantity:
         """A temperature among the data, less the reference one."""

@@ -28,7 +28,7 @@ def vectors(integrand: Quantity, bases: Mapping[str, Basis]) -> dict[str, Array]
     for (test, trial), coefficient in integrand.parts.items():
         if test and not trial:
             basis = bases[test[0]]
-            for i, row, factor in basis.pullbacks[test[1:]]:
+            for i, row, factor in basis.pullback(*test[1:]):
                 _add(sums[test[0], i], (row,), coefficient * times(factor, basis.points.measure))
     result = {}
     for (name, i), parts in sums.items():
@@ -44,12 +44,12 @@ def matrices(integrand: Quantity, bases: Mapping[str, Basis]) -> Blocks:
     by_trial: dict[tuple, Coefficient] = {}
     for (test, trial), coefficient in integrand.parts.items():
         if test and trial:
-            for j, column, factor in bases[trial[0]].pullbacks[trial[1:]]:
+            for j, column, factor in bases[trial[0]].pullback(*trial[1:]):
                 _add(by_trial, (test, trial[0], j, column), times(coefficient, factor))
     sums: dict[tuple[str, str], dict[tuple[int, int], _Sums]] = defaultdict(lambda: defaultdict(dict))
     for (test, name, j, column), coefficient in by_trial.items():
         basis = bases[test[0]]
-        for i, row, factor in basis.pullbacks[test[1:]]:
+        for i, row, factor in basis.pullback(*test[1:]):
             _add(sums[test[0], name][i, j], (row, column), times(coefficient, times(factor, basis.points.measure)))
     return {(row, column): _block(parts, bases[row], bases[column]) for (row, column), parts in sums.items()}
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from snes_bouss.support.arrays import Array
 
-VALUE = -1  # in place of the axis of a derivative
-Slot = tuple[str, int, int]  # a field, a component, and the axis of a derivative or VALUE
+Axes = tuple[int, ...]  # of a derivative, rising
+VALUE: Axes = ()
+Slot = tuple[str, int, Axes]  # a field, a component, and a derivative
 Key = tuple[Slot | None, Slot | None]  # test function, trial function
 Tensor = Any  # a numpy array of Quantities; numpy's types cannot say that `@` gives a Quantity
 Coefficient = Any  # a float, an array (cells,), or an array (q, cells)

@@ -28,6 +28,7 @@ def choose(
         (Term(momentum.continuity, FLOW), True),
         (Term(momentum.buoyancy, FLOW), True),
         (Term(momentum.force, FLOW), problem.force is not None),
+        (Term(momentum.unresolved_pressure, FLOW), spaces.scheme.is_balanced),
         (Term(energy.storage, HEAT, counts_as="stored"), True),
         (Term(energy.convection, HEAT, counts_as=_MOVED), skew),
         (Term(energy.conservative_convection, HEAT, counts_as=_MOVED), not skew),

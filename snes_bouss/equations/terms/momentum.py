@@ -40,6 +40,18 @@ def buoyancy(at: Point) -> Quantity:
     return at.lift(at.theta) * (-at.up @ at.v)
 
 
+def unresolved_pressure(at: Point) -> Quantity:
+    """-(psi, div v), where psi is the part of the forces' potential that the discrete pressure cannot hold.
+
+    A force grad phi should change the pressure alone, but the part psi = phi - I phi, where I interpolates at the
+    pressure's nodes, would drive a flow. Adding psi to the pressure cancels that. For the buoyancy, phi is hydrostatic,
+    and psi follows at each point from its Taylor series in the height.
+    """
+    slope, bend = at.lift_slopes
+    hydrostatic = at.data("height 1") * at.lift(at.theta) + at.data("height 2") * slope + at.data("height 3") * bend
+    return (hydrostatic + at.data("work")) * at.grad_v.trace()
+
+
 def force(at: Point) -> Quantity:
     """-(f, v)"""
     return -at.vector(lambda i: at.data(f"force {i}")) @ at.v

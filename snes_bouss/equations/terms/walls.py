@@ -52,7 +52,7 @@ def entering_heat(at: Point) -> Quantity:
 
 def outside_pressure(at: Point) -> Quantity:
     """<p_outside, v.n>, the hydrostatic pressure of still fluid that differs from the reference temperature."""
-    return at.data("ambient") * at.lift(at.above_reference("outside")) * at.data("height") * (at.v @ at.n)
+    return at.data("ambient") * at.lift(at.above_reference("outside")) * at.data("altitude") * (at.v @ at.n)
 
 
 def radiation(at: Point) -> Quantity:
