@@ -22,11 +22,15 @@ class Job:
         self.quiet, self.restart = read.flag("bouss_quiet"), read.text("bouss_restart")
         self.saver = Saver(comm, outputs.checkpoint, read.number("bouss_checkpoint_interval", 2.0, least=0))
         self.notes: Any = None
+        self._warned: set[str] = set()
         self._watched: WeakSet[Solver] = WeakSet()
 
     def say(self, text: str) -> None:
+        """Each warning is given once, as early as it is known."""
+        lines = [line for line in text.split("\n") if line not in self._warned]
+        self._warned.update(line for line in lines if line.startswith("Warning:"))
         if self.comm.rank == 0:
-            print(text, flush=True)
+            print("\n".join(lines), flush=True)
 
     def progress(self, text: str) -> None:
         """A line that -bouss_quiet leaves out."""

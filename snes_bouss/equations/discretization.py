@@ -76,7 +76,7 @@ class Discretization:
         velocity, self.whole_pressure, temperature = _elements(scheme, mesh.dim)
         self.condenses_flow = self.split and scheme.condense != "none" and scheme.degree == 2
         self.condenses_heat = self.split and scheme.condense == "all"
-        cut = sheets if sheets is not None and anywhere(mesh.comm, sheets) else None
+        self.sheets = cut = sheets if sheets is not None and anywhere(mesh.comm, sheets) else None
         self.velocity = Space(mesh, velocity, mesh.dim, self.condenses_flow)
         self.pressure = Space(mesh, elements.constant(2) if self.condenses_flow else self.whole_pressure, cut=cut)
         self.temperature = Space(mesh, temperature, 1, self.condenses_heat)

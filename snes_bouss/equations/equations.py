@@ -158,14 +158,14 @@ class Equations:
         return data.onto_cells(facets, values[:, None] * np.ones_like(facets.weights), batch.cells, self.mesh.dim + 1)
 
     def _drives(self) -> Drives:
-        start, sums = self.conditions(0.0), np.zeros(2)
-        sums[0] = np.abs(start.walls.facets.weights * start.walls.values["flux"]).sum()
+        start, sums = self.conditions(0.0), np.zeros(3)
+        sums[::2] = [np.abs(start.walls.facets.weights * start.walls.values[name]).sum() for name in ("flux", "h")]
         for batch, (in_cells, *_) in zip(self.batches, start.data, strict=True):
             force = np.sqrt(sum(in_cells.get(f"force {i}", 0.0) ** 2 for i in range(self.mesh.dim)))
-            sums += [batch.points.integrate(part).sum() for part in (np.abs(in_cells.get("heating", 0.0)), force)]
+            sums[:2] += [batch.points.integrate(part).sum() for part in (np.abs(in_cells.get("heating", 0.0)), force)]
         speed = global_max(self.comm, np.linalg.norm(start.fixed_values[VELOCITY], axis=1))
-        power, push = self.comm.allreduce(sums).tolist()
-        return Drives(power, push, speed)
+        power, push, conductance = self.comm.allreduce(sums).tolist()
+        return Drives(power, conductance, push, speed)
 
     def physics(self, at: Parameters) -> Physics:
         c, scales = self.coefficients, self.scales

@@ -38,5 +38,8 @@ def disturbance(spaces: Discretization, lightness: Array, fluid: Array, up: Arra
     points, lift = spaces.velocity.points(), np.zeros(spaces.velocity.size)
     for weight, axis in zip((1.0, 0.01), directions[1:], strict=False):
         low, high = global_range(mesh.comm, corners @ axis)
-        lift += weight * np.exp(4 * (points @ axis - high) / (high - low))
+        share = (points @ axis - low) / (high - low)
+        if mesh.periodicity and np.abs(mesh.periodicity.translations @ axis).max() > 0.5 * (high - low):
+            share = np.sin(np.pi * share) ** 2  # rolls can slide along here, and a symmetric mesh holds symmetric ones
+        lift += weight * np.exp(4 * (share - 1))
     return np.outer(lift, up)

@@ -20,6 +20,7 @@ class References:
     """Still fluid at the `reference` temperature has no buoyancy, and carried heat is counted from it."""
 
     stated: tuple[float, float]  # the range of the walls' and ambient temperatures
+    held_difference: float  # the width of that range without the temperatures behind Robin walls
     reference: float
     sources: dict[str, float]  # with openings: the boundaries that it comes from, and their temperatures
     inlets: tuple[str, ...]  # the walls whose velocity brings fluid in or takes it out
@@ -30,7 +31,7 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
     """In closed fluid the reference lies midway between the stated temperatures. With openings it is the outside's:
     that of the ambient boundaries, or else what the open ones state, or else the inlets. Collective."""
     comm, space = spaces.mesh.comm, spaces.temperature
-    held = [walls.values["behind"][walls.values["h"] > 0], walls.values["outside"][walls.values["ambient"] > 0]]
+    held = [walls.values["outside"][walls.values["ambient"] > 0]]
     with shared_errors(comm):
         for placed in placement.with_condition("temperature"):
             value, points = placed.wall.temperature, np.zeros((int(placed.mask.any()), spaces.mesh.dim))
@@ -38,7 +39,8 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
                 on_wall = placed.mask @ (space.element.nodes[: space.nodes_per_cell].T == 0)
                 points = space.points()[space.cell_nodes[on_wall]]
             held.append(evaluate(value or 0.0, points, f"temperature on '{placed.name}'"))
-    low, high = global_range(comm, np.concatenate(held))
+    coldest, hottest = global_range(comm, np.concatenate(held))
+    low, high = global_range(comm, np.concatenate([*held, walls.values["behind"][walls.values["h"] > 0]]))
     stated = (low, high) if low <= high else (fallback, fallback)
 
     ambient: dict[str, float] = {}
@@ -55,7 +57,7 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
     is_open = placement.has("open", "ambient")
     sources = (ambient or opened or inflowing) if is_open else {}
     ends = list(sources.values()) or stated
-    return References(stated, (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
+    return References(stated, max(hottest - coldest, 0.0), (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
 
 
 def _normal_velocity(spaces: Discretization, placed: PlacedWall, mask: Array) -> tuple[Array, Array, Array]:

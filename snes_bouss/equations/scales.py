@@ -21,6 +21,7 @@ class Drives:
     """The sizes of what sets the fluid in motion, besides the stated temperatures."""
 
     power: float  # of the sources and wall fluxes, over the fluid's conductivity
+    conductance: float  # of the Robin walls, likewise
     force: float  # in all, per density
     wall_speed: float
 
@@ -35,14 +36,17 @@ class Scales:
     reference: float  # the temperature at which the fluid has no buoyancy
     peclet: float  # speed times length over kappa
     reynolds: float
-    is_heated: bool  # if not, `temperature` is one degree
+    expected_range: float  # of the fluid's temperature, which a Robin wall may keep far below `temperature`
 
 
 def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:
     length = extent.measure ** (1 / extent.dim)
     area, (low, high) = extent.volume / length, references.stated
-    difference = max(high - low, c.convected(drives.power * length / area / 4, length))
+    heated = c.convected(drives.power * length / area / 4, length)
+    difference = max(high - low, heated)
     difference *= difference > _NOISE * max(abs(low), abs(high))
+    passed = min(high - low, c.convected(drives.conductance * (high - low) * length / area, length))
+    expected = min(difference, max(references.held_difference, passed, heated))
     nu, kappa = c.nu * c.laws.typical("viscosity", low, high), c.kappa * c.laws.typical("conductivity", low, high)
     lift, push = c.ri * c.laws.typical("buoyancy", low, low + difference) * difference, drives.force / extent.volume
 
@@ -52,6 +56,4 @@ def measure(c: Coefficients, extent: Extent, references: References, drives: Dri
     speed = max(kappa / length, buoyant, forced, drives.wall_speed)
     pressure = max((lift + push) * length, speed**2, nu * speed / length)
     peclet, reynolds = speed * length / kappa, speed * length / nu
-    return Scales(
-        length, area, speed, pressure, difference or 1.0, references.reference, peclet, reynolds, difference > 0
-    )
+    return Scales(length, area, speed, pressure, difference or 1.0, references.reference, peclet, reynolds, expected)

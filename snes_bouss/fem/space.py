@@ -118,12 +118,8 @@ class Space:
 
 def _on_entities(mesh: DistributedMesh, dim: int, count: int, cut: Array | None) -> tuple[Array, Array, Array, Array]:
     """For `count` nodes inside each vertex, edge or face: their numbers by cell, owners, indices and counts by rank."""
-    if dim == 2:  # a face has at most one node, and is never cut: that would take a pressure of degree 3
-        entities = mesh.faces
-    elif cut is None:
-        entities = mesh.edges if dim else mesh.vertices
-    else:
-        entities = mesh.cut_edges(cut) if dim else mesh.cut_vertices(cut)
+    kind = ("vertices", "edges", "faces")[dim]  # a face has at most one node
+    entities = getattr(mesh, kind) if cut is None else getattr(mesh, f"cut_{kind}")(cut)
     along = np.arange(count)
     if dim == 1:  # the cells around an edge must agree on its direction
         backwards = np.diff(mesh.vertex_ids[:, simplex.edges(mesh.dim)]) < 0

@@ -59,7 +59,7 @@ def radiation_left_out(equations: Equations, state: State) -> float | None:
     """In air with no emissivity: roughly the heat that ordinary surfaces at these temperatures would radiate, if each
     saw all the others alike. Collective."""
     problem = equations.problem
-    if problem.fluid is None or problem.fluid.name != "air" or problem.radiates:
+    if problem.fluid is None or problem.fluid.name != "air" or problem.radiates or not equations.scales.expected_range:
         return None
     surfaces = Surfaces(problem, equations.spaces, equations.placement, equations.references)
     emitted = surfaces.emitted(state.nodes[TEMPERATURE], equations.conditions(state.at.time).walls)

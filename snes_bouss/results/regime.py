@@ -36,4 +36,4 @@ def assess(equations: Equations, difference: float) -> Regime:
 
 def expected(equations: Equations) -> Regime:
     """Before the solve, from the stated temperatures and an estimate of what sources and fluxes add. Collective."""
-    return assess(equations, equations.scales.temperature if equations.scales.is_heated else 0.0)
+    return assess(equations, equations.scales.expected_range)
