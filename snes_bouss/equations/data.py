@@ -75,7 +75,9 @@ def towards_nodes(
     """
     element, (shape, geometry) = spaces.whole_pressure, shape_of(spaces.mesh, cells)
     weights, positions = element.values(points.rule.points), points.positions()
-    ways = np.tensordot(shape.values(element.nodes), geometry, (1, 1))[:, None] - positions  # (nodes, q, cells, d)
+    near = np.argsort(weights == 0, kind="stable")[:, : (weights != 0).sum(axis=1).max()]  # of a split cell, one part's
+    weights = np.take_along_axis(weights, near, axis=1)
+    ways = np.tensordot(shape.values(element.nodes), geometry, (1, 1))[near.T] - positions  # (nodes, q, cells, d)
     heights = ways @ problem.up(points.dim)
     lowest = 1 if points.curved else element.degree + 1  # the basis reproduces the lower powers, whose means are zero
     data = {f"height {k}": np.einsum("qn,nqc->qc", weights, heights**k) / factorial(k) for k in range(lowest, 4)}

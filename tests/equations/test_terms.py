@@ -1,0 +1,147 @@
+"""Every term's derivative against finite differences, and the manual's example of a new term."""
+
+import re
+from dataclasses import replace
+from inspect import getmembers, isfunction
+
+import numpy as np
+import pytest
+
+from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Solver, Term, Wall, solve
+from snes_bouss.equations.cells import CellState, Form
+from snes_bouss.equations.discretization import FIELDS
+from snes_bouss.equations.parameters import Parameters
+from snes_bouss.equations.point import RATE
+from snes_bouss.equations.terms import energy, momentum, walls
+from snes_bouss.mesh import simplex
+from snes_bouss.mesh.triangulation import Triangulation
+from tests.meshes import square
+
+pytestmark = pytest.mark.parallel
+FLUID = Fluid(
+    density=lambda t: 2 - np.tanh(t / 30),
+    viscosity=lambda t: np.exp(-t / 20),
+    conductivity=lambda t: 1 + t**2 / 100,
+    heat_capacity=2,
+    temperature=1,
+)
+
+
+def bent_square(dim):
+    """The unit box with regions, with its cells bent by a smooth map that keeps the plane x = 0."""
+    box = square(3, dim).source
+
+    def bend(x):
+        return x + 0.1 * x[..., :1] * np.sin(2 * np.roll(x, 1, axis=-1) + x[..., :1])
+
+    midpoints = bend(box.points[box.cells][:, simplex.edges(dim)].mean(axis=2))
+    return Mesh(Triangulation(bend(box.points), box.cells, box.boundaries, box.regions, midpoints=midpoints))
+
+
+def everything(dim, **settings):
+    conditions = {"right": Wall(ambient=3), "top": Wall(slip=True, robin=(2, 5)), "bottom": Wall(ambient=1)}
+    if not settings.get("axisymmetric"):
+        conditions["left"] = Wall(heat_flux=2, open=True)
+    return Problem(
+        bent_square(dim),
+        fluid=FLUID,
+        walls=conditions,
+        regions={"block": Region(solid=True, conductivity=3, capacity=5, heat_source=2)},
+        force=lambda x: np.cos(x),
+        emissivity=0.7,
+        **settings,
+    )
+
+
+PROBLEMS = {
+    "curved Scott-Vogelius": everything(2),
+    "about an axis": everything(2, axisymmetric=True, degree=3),
+    "3D": replace(everything(3), emissivity=None),
+}
+
+
+@pytest.fixture(scope="module", params=PROBLEMS)
+def solver(request):
+    with Solver(PROBLEMS[request.param], {"bouss_condense": "none"}) as solver:
+        yield solver
+
+
+def random_vectors(solver, count):
+    random, vectors = np.random.default_rng(solver.comm.rank), [solver.x.duplicate() for _ in range(count)]
+    for vector in vectors:
+        vector.array[:] = random.normal(size=vector.local_size)
+    return vectors
+
+
+def test_the_problems_here_have_every_term():
+    written = {f for module in (energy, momentum, walls) for _, f in getmembers(module, isfunction) if f.__doc__}
+    written = {f for f in written if f.__module__.startswith("snes_bouss.equations.terms")} - {walls.outflow}
+    used = set()
+    for problem in PROBLEMS.values():
+        with Solver(problem) as solver:
+            used |= {term.integrand for term in solver.system.equations.terms}
+    assert used == written
+
+
+def test_each_terms_derivative_agrees_with_finite_differences(solver):
+    equations = solver.system.equations
+    nodes, change = (
+        {prefix + name: values for prefix, x in pair for name, values in solver.system.state(x).nodes.items()}
+        for pair in (zip(("", RATE), random_vectors(solver, 4)[k::2], strict=True) for k in (0, 1))
+    )
+    physics, data = equations.physics(Parameters()), equations.conditions(0.0).data
+    for term in equations.terms:
+        size = error = 0.0
+        for batch, batch_data in zip(equations.batches, data, strict=True):
+            form = Form(batch, [term], batch_data, physics)
+
+            def rows(step, form=form, equation=term.equation):
+                cells = CellState(form, {name: nodes[name] + step * change[name] for name in nodes})
+                return cells._vectors(cells._integrands(equation))
+
+            # Wide enough for the round-off in a law's second difference, and too narrow to step over a kink.
+            step = 1e-4 if term.integrand is momentum.unresolved_pressure else 1e-6
+            cells, ahead, behind = CellState(form, nodes), rows(step), rows(-step)
+            for row in ahead:
+                difference = (ahead[row] - behind[row]).reshape(len(batch.cells), -1) / (2 * step)
+                size = max(size, np.abs(difference).max(), np.abs(ahead[row]).max())
+                for prefix, blocks in (("", cells.jacobian()), (RATE, cells.mass())):
+                    for column in (column for column in FIELDS if (row, column) in blocks):
+                        direction = batch.gather(column, change[prefix + column]).reshape(len(batch.cells), -1)
+                        difference -= np.einsum("cab,cb->ca", blocks[row, column], direction)
+                error = max(error, np.abs(difference).max())
+        size, error = (max(solver.comm.allgather(value)) for value in (size, error))
+        assert error < 1e-7 * size, term.integrand.__name__
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_whole_jacobian_with_its_shift_and_its_radiation(name):
+    with Solver(PROBLEMS[name]) as solver:
+        x, direction, rate, product, ahead, behind = random_vectors(solver, 6)
+        at, shift = Parameters(buoyancy=1.5, thickening=2.0), 3.0
+        solver.system.jacobian(x, at, shift)[0].mult(direction, product)
+        for f, step in ((ahead, 1e-6), (behind, -1e-6)):
+            solver.system.residual(x + step * direction, f, at, rate + shift * step * direction)
+        np.testing.assert_allclose((ahead.array - behind.array) / 2e-6, product.array, atol=1e-8 * product.norm())
+
+
+def test_no_result_depends_on_the_order_of_calls():
+    with Solver(PROBLEMS["curved Scott-Vogelius"]) as solver:
+        x, other, first, second = random_vectors(solver, 4)
+        solver.system.residual(x, first)
+        solver.system.jacobian(other, Parameters(buoyancy=7.0, thickening=3.0, time=2.0), shift=5.0)
+        solver.system.residual(x, second)
+        assert first.equal(second)
+
+
+def test_a_term_of_the_users_counts_in_the_heat_balance():
+    """A fin's equation, T'' = 4 T."""
+    cooling = Term(lambda at: 4 * at.temperature * at.chi, "heat")
+    solution = solve(Problem(Mesh(n=4), ra=0, walls={"left": Wall(temperature=1)}, terms=[cooling], degree=3))
+    assert solution.heat_flow["left"] == pytest.approx(2 * np.tanh(2), rel=1e-6)
+    assert solution.heat_balance.generated == pytest.approx(-2 * np.tanh(2), rel=1e-6)
+
+
+def test_a_term_that_the_matrices_have_no_room_for_is_refused():
+    with pytest.raises(InputError, match=re.escape("temperature's equation depend on the pressure")):
+        solve(Problem(Mesh(n=2), ra=1, element="taylor-hood", terms=[Term(lambda at: at.p * at.chi, "heat")]))
