@@ -17,7 +17,12 @@ class Option:
 
 SECTIONS = {
     "Mesh": (
-        Option("bouss_mesh", "NAME|FILE", "cavity", "cavity, paper, cube, annulus, or a mesh file"),
+        Option(
+            "bouss_mesh",
+            "NAME|FILE",
+            "cavity",
+            "cavity, paper, cube, annulus, or a .msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk file",
+        ),
         Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
         Option(
             "bouss_mesh_grading",
