@@ -10,6 +10,7 @@ from snes_bouss.support.arrays import Array, best_of_each, ramps
 from snes_bouss.support.parallel import Exchange
 
 _CHUNK = 20_000  # points per pass, to bound memory
+_NEAR = 0.02  # in barycentric coordinates: a curved cell farther from a point is taken as straight
 
 
 class Locator:
@@ -22,6 +23,10 @@ class Locator:
         self._mesh = mesh
         self._inverse = np.linalg.inv(simplex.jacobians(mesh.corners))
         hulls = mesh.corners if mesh.midpoints is None else quadratic.control_points(mesh.nodes)
+        # Nothing in a curved cell has lower barycentric coordinates, in its straight simplex, than its hull.
+        of_hulls = (hulls[mesh.curved] - mesh.corners[mesh.curved, :1]) @ self._inverse[mesh.curved].transpose(0, 2, 1)
+        self._floors = np.full((mesh.dim + 1, len(hulls)), np.inf)
+        self._floors[:, mesh.curved] = np.dstack([1 - of_hulls.sum(axis=2), of_hulls]).min(axis=1).T - _NEAR
         low, high = hulls.min(axis=1), hulls.max(axis=1)
         low, high = low - reach * (high - low), high + reach * (high - low)
         self._boxes = mesh.comm.allgather((low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)))
@@ -63,7 +68,8 @@ class Locator:
         cell = self._cells[start[point] + ramps(counts)]
         reference = np.einsum("nij,nj->in", self._inverse[cell], points[point] - self._mesh.corners[cell, 0])
         barycentric = np.vstack([1 - reference.sum(axis=0), reference])
-        if (curved := self._mesh.curved[cell]).any():
+        if self._mesh.midpoints is not None:
+            curved = (barycentric >= self._floors[:, cell]).all(axis=0)
             barycentric[:, curved] = quadratic.invert(self._mesh.nodes[cell[curved]], points[point[curved]]).T
         depth = barycentric.min(axis=0)
         deepest = np.maximum.reduceat(depth, (np.cumsum(counts) - counts)[counts > 0]) if len(depth) else depth

@@ -65,6 +65,8 @@ def invert(nodes: Array, points: Array) -> Array:
     nodes, points = nodes - nodes[:, :1], points - nodes[:, 0]
     barycentric, active = np.full((len(points), dim + 1), 1 / (dim + 1)), np.arange(len(points))
     for _ in range(_NEWTON_STEPS):
+        if not len(active):
+            break
         at, cells = barycentric[active], nodes[active]
         miss = points[active] - np.einsum("cn,cni->ci", shape_values(at), cells)
         jacobians = cells.transpose(0, 2, 1) @ shape_gradients(at)
@@ -73,7 +75,5 @@ def invert(nodes: Array, points: Array) -> Array:
         reference = (at[:, 1:] + step).clip(-1, 2)
         barycentric[active] = np.column_stack([1 - reference.sum(axis=1), reference])
         active = active[np.abs(barycentric[active] - at).max(axis=1) > _CONVERGED]
-        if not len(active):
-            break
     barycentric[active, barycentric[active].argmin(axis=1)] = -1
     return barycentric
