@@ -69,6 +69,11 @@ def test_what_meshio_converts(tmp_path, suffix, script):
         assert_same(read(tmp_path / f"a.{suffix}"), read(path), "number")
 
 
+def test_med_with_cells_that_are_in_no_group(tmp_path):
+    pytest.importorskip("h5py")
+    assert_same(*(read(gmsh_file(tmp_path, ROOM + "Mesh.SaveAll = 1;", name)) for name in ("a.med", "a.msh")))
+
+
 def test_groups_in_cell_data_of_other_names(tmp_path):
     meshio = pytest.importorskip("meshio")
     points, cells = (

@@ -45,12 +45,12 @@ def _listing(path: Path, data: bytes) -> Listing:
 
     if suffix == ".su2":
         return through_meshio.read_su2(data)
-    if suffix not in (".med", ".xdmf", ".xmf", ".vtu", ".vtk"):
+    if suffix == ".med":
+        return through_meshio.read_med(data)
+    if suffix not in (".xdmf", ".xmf", ".vtu", ".vtk"):
         raise InputError(f"its format is unknown. Use a {_FORMATS} file.")
     if path.suffix.lower() == ".gz":
         raise InputError("this format cannot be read while it is packed. Unpack it with gunzip.")
-    if suffix == ".med":
-        return through_meshio.read_med(path)
     return through_meshio.read_with_cell_data(suffix[1:].replace("xmf", "xdmf"), data, path)
 
 

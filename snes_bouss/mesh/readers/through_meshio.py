@@ -27,9 +27,9 @@ _XDMF_LIMITS = (
 _Labels = Callable[[int], tuple[Label, ...]]  # the groups of a cell, from its value in the cell data
 
 
-def read_med(path: Path) -> Listing:
+def read_med(data: bytes) -> Listing:
     """A cell's family lists its groups. meshio takes each byte of a name for a letter."""
-    mesh, warnings = _read("med", path)
+    mesh, warnings = _read_copy("med", data)
     families = {
         int(family): tuple(
             label_of(decode(bytes(ord(c) % 256 for c in name if c < "\u0100")).strip("\0 ")) for name in names
@@ -56,16 +56,16 @@ def read_su2(data: bytes) -> Listing:
     for name, count, rows in re.findall(r"(?m)^(NPOIN|NELEM|MARKER_ELEMS)= (\d{1,18}).*\n((?:[^=\n]*\n)*)", text):
         if rows.count("\n") != int(count):
             raise InputError(f"its {name} does not have the {count} lines that it claims, so it is cut off or damaged.")
-    if re.findall(r"(?m)^NMARK= (\d+)", text) != [str(len(markers))]:
+    if sum(map(int, re.findall(r"(?m)^NMARK= (\d{1,18})", text))) != len(markers):
         raise InputError("it does not have as many markers as NMARK says, so it is cut off or damaged.")
-    mesh, warnings = _read_text("su2", text)
+    mesh, warnings = _read_copy("su2", text.encode())
     return _listing(mesh, warnings, "su2:tag", lambda marker: tuple(markers[marker - 1 : marker]))
 
 
 def read_with_cell_data(kind: str, data: bytes, path: Path) -> Listing:
     """XDMF, VTU and VTK have no groups as such. An array of whole numbers on the cells stands for them."""
     is_text = kind == "vtk" and re.search(r"(?m)^\s*ASCII\s*$", decode(data[:1024]))
-    mesh, warnings = _read_text(kind, decode(data).replace("\xa0", " ")) if is_text else _read(kind, path)
+    mesh, warnings = _read_copy(kind, decode(data).replace("\xa0", " ").encode()) if is_text else _read(kind, path)
     candidates = [name for name, parts in mesh.cell_data.items() if _can_be_groups(name, parts)]
     known = [name for name in _GROUP_DATA if name in candidates]
     if known:
@@ -97,10 +97,10 @@ def _names(field_data: Mapping[str, Any]) -> dict[tuple[int, int], str]:
     return {(int(p[1]), int(p[0])): name for name, p in pairs.items() if len(p) == 2 and p.dtype.kind in "iu"}
 
 
-def _read_text(kind: str, text: str) -> tuple[Any, tuple[str, ...]]:
-    """meshio reads only files, in plain UTF-8."""
+def _read_copy(kind: str, data: bytes) -> tuple[Any, tuple[str, ...]]:
+    """meshio reads only files, and text only in plain UTF-8."""
     with TemporaryDirectory() as folder:
-        (Path(folder) / "mesh").write_bytes(text.encode())
+        (Path(folder) / "mesh").write_bytes(data)
         return _read(kind, Path(folder) / "mesh")
 
 
@@ -113,6 +113,8 @@ def _read(kind: str, path: Path) -> tuple[Any, tuple[str, ...]]:
         raise missing_package(*packages) from None
     try:
         with redirect_stderr(io.StringIO()) as printed:
+            if kind == "med":
+                _drop_empty_families(path)
             mesh = getattr(meshio, kind).read(str(path))  # meshio.read would end the program on an error
     except Exception as error:  # a damaged file raises any kind
         cause = " ".join(str(error).split()) or ("it is not well-formed XML in UTF-8" if kind == "vtu" else repr(error))
@@ -120,6 +122,16 @@ def _read(kind: str, path: Path) -> tuple[Any, tuple[str, ...]]:
         raise InputError(f"meshio cannot read it as {kind.upper()} ({cause[:200]}). {remedy}") from None
     said = " ".join(printed.getvalue().split()).removeprefix("Warning: ")
     return mesh, (f"Part of the mesh may be missing, as meshio says: {said[:300]}",) * bool(said)
+
+
+def _drop_empty_families(copy: Path) -> None:
+    """meshio fails on a family of MED cells that is in no group."""
+    with import_module("h5py").File(copy, "r+") as file:
+        names: list[str] = []
+        file.visit(names.append)
+        for family in (name for name in names if re.search(r"FAS/(.+/)?(ELEME|NOEUD)/[^/]+$", name)):
+            if "GRO" not in file[family]:
+                del file[family]
 
 
 def _listing(mesh: Any, warnings: tuple[str, ...], data: str, labels: _Labels) -> Listing:
