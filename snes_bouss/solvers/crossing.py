@@ -55,6 +55,9 @@ def locate_crossing(corrector: Corrector, examine: Examine, a: Point, b: Point, 
     def position(point: Point) -> float:
         return corrector.dot(normal, point.place - a.place)
 
+    def confirmed(point: Point, mode: Mode) -> Point | None:
+        return _named(point, mode, turns, slope) if mode.oscillates or _runs_through(corrector, point, normal) else None
+
     for _ in range(_TRIALS):
         wanted, ends = growing.mode(rank), (position(decaying), position(growing))
         assert wanted is not None
@@ -67,7 +70,7 @@ def locate_crossing(corrector: Corrector, examine: Examine, a: Point, b: Point, 
             estimate = position(best) - nearest.eigenvalue.real / slope if slope else inf
         stride = abs(estimate - position(best))
         if stride < _TOLERANCE and len(tried) > 2 and _ties_with(best, rank, nearest, abs(slope) * _TOLERANCE):
-            return _named(best, nearest, turns, slope)
+            return confirmed(best, nearest)
         if abs(ends[1] - ends[0]) < _TOLERANCE:
             break
         share = (estimate - ends[0]) / (ends[1] - ends[0])
@@ -81,23 +84,35 @@ def locate_crossing(corrector: Corrector, examine: Examine, a: Point, b: Point, 
         decaying, growing = (decaying, point) if point.growing > rank else (point, growing)
     if corrector.length(growing.place - decaying.place) > _JUMP or (mode := growing.mode(rank)) is None:
         return None
-    return _named(growing, mode, turns, slope)
+    return confirmed(growing, mode)
 
 
 def _counterpart(corrector: Corrector, point: Point, rank: int, wanted: Mode) -> Mode | None:
     """The mode at `point` that becomes the `wanted` one."""
-    if point.growing > rank:
-        return point.mode(rank)
+    return point.mode(rank) if point.growing > rank else decaying_twin(corrector, point, wanted)
+
+
+def decaying_twin(corrector: Corrector, point: Point, wanted: Mode) -> Mode | None:
+    """The decaying mode at `point` whose shape is most like that of a mode elsewhere, if any is."""
 
     def likeness(mode: Mode) -> float:
         u, v = mode.vector, wanted.vector
         return abs(corrector.product(u, v)) / sqrt(abs(corrector.product(u, u) * corrector.product(v, v)))
 
-    alike = [
-        mode for mode in point.spectrum.modes if mode.eigenvalue.real <= 0 and mode.oscillates == wanted.oscillates
-    ]
-    best = max(alike, key=likeness, default=None)
-    return best if best is not None and likeness(best) > 0.4 else None
+    modes = point.spectrum.modes
+    alike = {
+        mode: likeness(mode) for mode in modes if mode.eigenvalue.real <= 0 and mode.oscillates == wanted.oscillates
+    }
+    return max((mode for mode in alike if alike[mode] > 0.4), key=alike.__getitem__, default=None)
+
+
+def _runs_through(corrector: Corrector, point: Point, way: Place) -> bool:
+    """Whether the branch goes on to both sides. It does not at the fold beside an imperfect pitchfork."""
+    for guess in (point.place + way * _TOGETHER, point.place - way * _TOGETHER):
+        found = corrector.correct(guess, way)
+        if found is None or corrector.length(found[0] - guess) > _JUMP:
+            return False
+    return True
 
 
 def _ties_with(point: Point, rank: int, mode: Mode, margin: float) -> bool:
@@ -132,7 +147,7 @@ def locate_turn(corrector: Corrector, examine: Examine, a: Point, b: Point) -> P
         found = corrector.correct(first + chord * (0.8 * share if nearer else 0.2 + 0.8 * share), normal)
         if found is None or corrector.dot(found[1], normal) < 0.3:
             break
-        ends[found[1].q * towards.q < 0] = found
+        ends[int(found[1].q * towards.q < 0)] = found
     point = examine(*min(ends, key=lambda end: abs(end[1].q)))
     still = [mode for mode in point.spectrum.modes if not mode.oscillates]
     return replace(point, kind="branch", critical=tuple(sorted(still, key=lambda mode: abs(mode.eigenvalue))[:1]))

@@ -7,7 +7,7 @@ from math import copysign, cos, inf, pi, sin
 import numpy as np
 
 from snes_bouss.solvers.arclength import Corrector, Place
-from snes_bouss.solvers.crossing import Point, locate_crossing, locate_turn
+from snes_bouss.solvers.crossing import Point, decaying_twin, locate_crossing, locate_turn
 from snes_bouss.solvers.spectrum import MOST_GROWING, rightmost_modes
 from snes_bouss.support.errors import Interrupted
 
@@ -88,7 +88,7 @@ class Walk:
                         continue
                 break
             if ahead is not here:
-                distance = _distance_to_crossing(here, ahead, taken)
+                distance = _distance_to_crossing(corrector, here, ahead, taken)
                 wary &= distance < inf
                 step = min(step, max(0.5 * distance, 1e-3) if wary else max(1.3 * distance, 0.05))
                 yield (here := ahead)
@@ -173,10 +173,9 @@ def _along_parameter(like: Place, sign: float) -> Place:
     return Place(np.zeros_like(like.x), copysign(1, sign))
 
 
-def _distance_to_crossing(before: Point, after: Point, step: float) -> float:
-    """How far on the nearest decaying mode would start to grow, at its present pace. A longer step might pass over a
+def _distance_to_crossing(corrector: Corrector, before: Point, after: Point, step: float) -> float:
+    """How far on the first decaying mode would start to grow, at its present pace. A longer step might pass over a
     window of instability."""
-    old, new = before.mode(after.growing), after.mode(after.growing)
-    if old is None or new is None or not old.eigenvalue.real < new.eigenvalue.real < 0:
-        return inf
-    return step * new.eigenvalue.real / (old.eigenvalue.real - new.eigenvalue.real)
+    pairs = [(decaying_twin(corrector, before, mode), mode) for mode in after.spectrum.modes]
+    rates = [(old.eigenvalue.real, new.eigenvalue.real) for old, new in pairs if old]
+    return min((step * new / (old - new) for old, new in rates if old < new < 0), default=inf)
