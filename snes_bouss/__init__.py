@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from snes_bouss.analysis.accuracy import refine_until
-    from snes_bouss.analysis.branch import Branch, branch, critical
+    from snes_bouss.analysis.branch import Branch, branch
+    from snes_bouss.analysis.critical import critical
     from snes_bouss.analysis.stability import Verdict, stability
     from snes_bouss.driver.solver import Solver, solve
     from snes_bouss.equations.terms.term import Term
@@ -69,7 +70,8 @@ __all__ = [
 _MODULES = {
     "analysis.accuracy": ("refine_until",),
     "analysis.stability": ("Verdict", "stability"),
-    "analysis.branch": ("Branch", "branch", "critical"),
+    "analysis.branch": ("Branch", "branch"),
+    "analysis.critical": ("critical",),
     "solvers.dynamics": ("Dynamics",),
     "solvers.spectrum": ("rightmost_modes",),
     "solvers.branches": ("find_critical", "follow_branch"),

@@ -1,23 +1,19 @@
-"""Steady states as the Rayleigh number changes: the branch that they form, and where it loses stability."""
+"""The branch that the steady states form as the Rayleigh number changes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
-from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of, twin_of
+from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
 from snes_bouss.analysis.stability import Monitor, Verdict, count_solves, is_steady, require_slepc, verdict_of
 from snes_bouss.driver.solver import Solver
-from snes_bouss.mesh.limits import MeshTooLarge
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import branches
 from snes_bouss.solvers.crossing import Point
 from snes_bouss.support.errors import InputError
 
-REACH = 1000.0  # the factor in Ra by which a search for the critical one looks each way
-_MOST_MESHES = 4
-_FINER = 1.1  # a mesh that is not this much finer is not worth a second search
 Row = dict[str, Any]
 
 
@@ -37,6 +33,8 @@ class Branch:
     failure: str  # why it stopped early, if it did
     solution: Solution  # where it ended
     verdict: Verdict | None  # on that solution
+    approach: tuple[float, Solution] | None = None  # Ra and the state at the last point that was no bifurcation
+    interrupted: bool = False  # whether the monitor stopped it
 
     @property
     def critical(self) -> Row | None:
@@ -56,69 +54,9 @@ def branch(solver: Solver, ra: float, monitor: Monitor | None = None, solution: 
     check_rayleigh(solver.problem, ra)
 
     def search(dynamics: FlowDynamics, record: Callable[[Point], None], start: float) -> branches.Path:
-        return branches.follow_branch(dynamics, dynamics.solver.x, 1.0, ra / start, record, _quietly(monitor))
+        return branches.follow_branch(dynamics, dynamics.solver.x, 1.0, ra / start, record, quietly(monitor))
 
-    return _explore(solver, search, monitor, solution)
-
-
-def critical(
-    solver: Solver, monitor: Monitor | None = None, solution: Solution | None = None, reach: float = REACH
-) -> Branch:
-    """Find the nearest Ra, within a factor of `reach`, at which the solver's steady state loses or gains stability.
-
-    The solver is left there. If the resolution of a built-in mesh was left open, and that Ra needs a finer one, the
-    result comes from a second search on such a mesh. Collective.
-    """
-    check_rayleigh(solver.problem)
-    if not (isfinite(reach) and reach > 1):
-        raise InputError(f"The search must reach a factor of more than 1 in Ra, not {reach:g}.")
-
-    def search(dynamics: FlowDynamics, record: Callable[[Point], None], _: float) -> branches.Path:
-        return branches.find_critical(dynamics, dynamics.solver.x, 1.0, (1 / reach, reach), record, _quietly(monitor))
-
-    found = _in_order(_explore(solver, search, monitor, solution))
-    for _ in range(_MOST_MESHES):
-        problem = _on_finer_mesh(solver, found)
-        if problem is None:
-            break
-        if monitor:
-            monitor(f"That Ra needs a finer mesh. Searching again with n = {problem.mesh.n}.")
-        try:
-            finer = twin_of(solver, found.solution, problem)
-        except MeshTooLarge as limit:
-            found.solution.warnings.append(f"The critical Ra comes from a mesh that is too coarse for it. {limit}")
-            break
-        with finer:
-            start = replace(found.solution, convergence=replace(found.solution.convergence, converged=True))
-            again = _in_order(_explore(finer, search, monitor, start))
-            if not again.rows:  # the state is too far from that of the finer mesh for Newton's method alone
-                again = _in_order(_explore(finer, search, monitor, finer.solve()))
-        searched = min(found.searched[0], again.searched[0]), max(found.searched[1], again.searched[1])
-        earlier = [row for row in found.rows if not again.searched[0] / 1.1 <= row["ra"] <= again.searched[1] * 1.1]
-        same_side = [row for row in earlier if again.critical and _agrees(row, again)]
-        found = _in_order(replace(again, rows=same_side + again.rows, searched=searched))
-    return found
-
-
-def _agrees(row: Row, found: Branch) -> bool:
-    """Whether a row from a coarser mesh has the verdict that the finer one gives on that side of its crossing."""
-    side = [
-        other for other in found.rows if (other["ra"] - found.bifurcations[0]["ra"]) * (row["ra"] - other["ra"]) > 0
-    ]
-    return all(other["stable"] == row["stable"] for other in side)
-
-
-def _in_order(found: Branch) -> Branch:
-    """A search goes both ways from its start."""
-    return replace(found, rows=sorted(found.rows, key=lambda row: row["ra"]))
-
-
-def _on_finer_mesh(solver: Solver, found: Branch) -> Problem | None:
-    used, requested = found.solution.problem, solver.requested_mesh
-    if not found.reached or found.failure or requested.n is not None or requested.shape is None:
-        return None
-    problem = replace(used, mesh=requested).with_resolved_mesh()
-    return problem if problem.mesh.n >= _FINER * used.mesh.n else None
+    return explore(solver, search, monitor, solution)
 
 
 def check_rayleigh(problem: Problem, end: float = 1.0) -> None:
@@ -137,30 +75,40 @@ def with_buoyancy(problem: Problem, factor: float) -> Problem:
     return replace(problem, fluid=replace(problem.fluid, gravity=factor * problem.fluid.gravity))
 
 
-def _quietly(monitor: Monitor | None) -> Callable[[int], None]:
+def quietly(monitor: Monitor | None) -> Callable[[int], None]:
+    """An eigensolver's monitor that heeds signals, and says nothing."""
     return count_solves(monitor and (lambda _: monitor("")))
 
 
-def _explore(solver: Solver, search: Search, monitor: Monitor | None, first: Solution | None) -> Branch:
+def explore(
+    solver: Solver, search: Search, monitor: Monitor | None, first: Solution | None, start: float | None = None
+) -> Branch:
+    """Run a search from the solver's state, whose Ra is `start`, and leave the solver where it ends."""
     if first is None:
-        first = _as_solved(solver.evaluate()) if is_steady(solver) else solver.solve()
-    start = first.coefficients.ra if first.problem.fluid is None else first.regime.rayleigh
+        first = as_solved(solver.evaluate()) if is_steady(solver) else solver.solve()
+    start = start or (first.coefficients.ra if first.problem.fluid is None else first.regime.rayleigh)
     if not first.converged:
         failure = "There is no steady state to start from, as the solve did not converge."
         return Branch([], [], (start, start), False, failure, first, None)
     if not start > 0:
         raise InputError("The fluid has one temperature throughout, so it has no Rayleigh number to change.")
     rows: list[Row] = []
+    latest: dict[bool, tuple[float, Solution]] = {}  # the last regular point above the start, and the last below it
     with dynamics_of(solver) as dynamics:
 
         def record(point: Point) -> None:
-            rows.append(_row(start * point.parameter, point, dynamics.solver.evaluate(dynamics.at)))
+            state = dynamics.solver.evaluate(dynamics.at)
+            rows.append(_row(start * point.parameter, point, state))
+            if not point.kind:
+                problem = with_buoyancy(state.problem, point.parameter)
+                latest[point.parameter > 1 - 1e-9] = start * point.parameter, replace(state, problem=problem)
+                latest.setdefault(False, latest[True])
             if monitor:
                 monitor(_progress(rows[-1], point))
 
         path = search(dynamics, record, start)
         if path.last is None:
-            return Branch([], [], (start, start), False, path.failure, first, None)
+            return Branch([], [], (start, start), False, path.failure, first, None, interrupted=path.interrupted)
         verdict = verdict_of(dynamics, path.last.spectrum, path.last.critical)
         solution = _restated(dynamics.solver, path.last.parameter, first)
     if dynamics.solver is not solver:
@@ -171,7 +119,8 @@ def _explore(solver: Solver, search: Search, monitor: Monitor | None, first: Sol
         for event in path.bifurcations
     ]
     searched = start * path.searched[0], start * path.searched[1]
-    return Branch(rows, events, searched, path.reached, path.failure, solution, verdict)
+    approach = latest.get(path.last.parameter > 1 - 1e-9)
+    return Branch(rows, events, searched, path.reached, path.failure, solution, verdict, approach, path.interrupted)
 
 
 def _restated(solver: Solver, buoyancy: float, first: Solution) -> Solution:
@@ -183,7 +132,7 @@ def _restated(solver: Solver, buoyancy: float, first: Solution) -> Solution:
     return replace(solution, convergence=convergence, seconds=first.seconds, options=first.options)
 
 
-def _as_solved(solution: Solution) -> Solution:
+def as_solved(solution: Solution) -> Solution:
     return replace(solution, convergence=replace(solution.convergence, converged=True, reason="CONVERGED_FNORM_ABS"))
 
 

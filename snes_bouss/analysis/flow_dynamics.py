@@ -189,5 +189,5 @@ def twin_of(solver: Solver, solution: Solution, problem: Problem | None = None) 
     twin.requested_mesh = solver.requested_mesh
     if solution.coefficients.temperature != twin.system.coefficients.temperature:
         twin.system.restate(twin.problem, solution.coefficients.temperature)
-    twin.start_from(solution)
+    twin.start_from(replace(solution, scales=twin.system.scales))  # as it is, not rescaled
     return twin

@@ -14,6 +14,7 @@ from snes_bouss.solvers.walk import Stopped, Walk
 from snes_bouss.support.errors import InputError, Interrupted
 
 _FEWEST_STEPS = 6  # so that the branch can be drawn
+_NEAR = 0.03  # in arclength
 _BACKTRACK = 1.4  # in the coordinate: a branch that has turned back is given up a factor of 4 behind its start
 
 
@@ -34,6 +35,7 @@ class Path:
     last: Point | None = None
     reached: bool = False  # whether it arrived at its end, or at a crossing that it searched for
     failure: str = ""  # why it stopped early, if it did
+    interrupted: bool = False  # whether a monitor stopped it
 
 
 class _Log:
@@ -94,7 +96,7 @@ def follow_branch(
         for point in walk.points(log.add(walk.start(first))):
             log.add(point)
     except (Stopped, Interrupted) as stop:
-        log.path.failure = str(stop)
+        log.path.failure, log.path.interrupted = str(stop), isinstance(stop, Interrupted)
     log.path.reached = walk.reached
     return log.close()
 
@@ -106,11 +108,15 @@ def find_critical(
     limits: tuple[float, float],
     monitor: Callable[[Point], None] | None = None,
     on_solves: Callable[[int], None] | None = None,
+    unstable_side: int = 0,
 ) -> Path:
     """Find where the branch through x gains or loses stability, between `limits`. Collective.
 
     From a stable state it looks both ways, for the nearer crossing. From an unstable one it looks down, and then up.
     If it `reached` one, that is the path's only bifurcation. The monitors are those of `follow_branch`.
+
+    If a crossing is known to lie near the start, `unstable_side` says whether the unstable states lie above it (1) or
+    below it (-1). The search then goes only the way that it must, and begins with a short step.
     """
     if not limits[0] <= start <= limits[1]:
         raise InputError(f"The start, {start:g}, must lie within the limits {limits}.")
@@ -124,7 +130,8 @@ def find_critical(
     try:
         first = log.add(Walk(corrector, on_solves).start(origin))
         ways = [(low, high), (high, low)] if first.growing else [(high, low), (low, high)]
-        legs = {Walk(corrector, on_solves, *way, thorough=False).points(first): first for way in ways}
+        ways, step = ([ways[unstable_side < 0]], _NEAR) if unstable_side else (ways, None)
+        legs = {Walk(corrector, on_solves, *way, thorough=False).points(first, step): first for way in ways}
         while legs:
             leg = next(iter(legs)) if first.growing else min(legs, key=lambda each: distance(legs[each]))
             if found and (first.growing or distance(legs[leg]) >= min(map(distance, found))):
@@ -141,7 +148,7 @@ def find_critical(
             elif before.kind and not point.growing:  # it has come down a pitchfork, onto a stable branch
                 found.append(before)
     except (Stopped, Interrupted) as stop:
-        log.path.failure = str(stop)
+        log.path.failure, log.path.interrupted = str(stop), isinstance(stop, Interrupted)
     nearest = min(found, key=distance, default=None)
     log.path.bifurcations, log.path.reached = [_bifurcation(nearest)] if nearest else [], nearest is not None
     log.path.last = nearest or log.path.last

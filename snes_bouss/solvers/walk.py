@@ -64,9 +64,9 @@ class Walk:
             raise (Interrupted if spectrum.interrupted else Stopped)(spectrum.failure)
         return Point(corrector.parameter(place.q), spectrum, place, tangent)
 
-    def points(self, first: Point) -> Iterator[Point]:
-        """Those after `first`, in order. Raises Stopped."""
-        corrector, step, wary = self._corrector, _FIRST, False
+    def points(self, first: Point, step: float | None = None) -> Iterator[Point]:
+        """Those after `first`, in order, beginning with this `step`. Raises Stopped."""
+        corrector, step, wary = self._corrector, step or _FIRST, False
         here = Point(first.parameter, first.spectrum, first.place, first.tangent * self._way)
         for _ in range(_MOST_POINTS):
             if (here.place.q - self._end) * self._way > -1e-12 or (self._back - here.place.q) * self._way > 1e-12:

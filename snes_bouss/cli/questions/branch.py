@@ -33,7 +33,7 @@ class Branch(Question):
         super().__init__(read, problem)
 
     def answer(self, job: Job, solver: Solver) -> Answer:
-        answer, found = explore(job, solver, partial(branch.branch, ra=self._end))
+        answer, found = run_search(job, solver, partial(branch.branch, ra=self._end))
         si, last = solver.problem.fluid is not None, found.rows[-1]["ra"] if found.rows else None
         answer.lines += [f"Found a {describe(event, si)}" for event in found.bifurcations]
         if found.failure:
@@ -49,7 +49,7 @@ class Branch(Question):
         return answer
 
 
-def explore(job: Job, solver: Solver, search: Callable[..., branch.Branch]) -> tuple[Answer, branch.Branch]:
+def run_search(job: Job, solver: Solver, search: Callable[..., branch.Branch]) -> tuple[Answer, branch.Branch]:
     """Solve, run the search from there, and save where it ends, also after a signal."""
     first, started = job.solve(solver), perf_counter()
     found = search(solver, monitor=monitor_of(job), solution=first)
