@@ -7,7 +7,10 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
+IN_CI = [pytest.mark.slow, pytest.mark.promise]  # too long for ci/test, but .ci/run runs it
 _PROMPT_END = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}  # or mpiexec idles for 2 s after any exit code but 0
 
 

@@ -48,6 +48,8 @@ def test_links_options_and_python_blocks(command, page):
         assert command.python("-c", block).out.startswith("True ")
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_the_papers_study_runs_and_resumes(command):
     words = ["-m", "benchmarks.paper", "--quick", "--results", command.folder]
     assert command.python(*words, PYTHONPATH=str(ROOT)).code == 0

@@ -25,6 +25,8 @@ def example(command, name, *words, **keywords):
     return numbers(command.python(ROOT / f"examples/{name}.py", *words, **keywords))
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_double_glazing(command):
     """Against ElSherbiny's correlation for a vertical gap, 0.242 (Ra / aspect)^0.272, with Ra = 14,600."""
     nusselt, conductance = example(command, "double_glazing")
@@ -33,6 +35,8 @@ def test_double_glazing(command):
 
 
 @needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
 def test_heated_chip(command):
     temperature, sides, lid = example(command, "heated_chip", "chip.png")
     assert sides + lid == pytest.approx(3, abs=2e-6) and 40 < temperature < 55
@@ -45,11 +49,15 @@ def test_annulus(command):
 
 
 @needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
 def test_ventilated_room(command):
     floor, carried, conducted = example(command, "ventilated_room")
     assert floor == pytest.approx(6) and carried + conducted == pytest.approx(6, abs=2e-6) and carried > 5.5
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_cube(command):
     assert example(command, "cube", ranks=2) == pytest.approx([2.0542], rel=3e-3)
 
@@ -85,6 +93,8 @@ def test_dolfinx_host(command, ranks):
     assert ours == pytest.approx(native, abs=1e-6) and ours == pytest.approx(2.24475, rel=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_time_stepping_is_second_order_and_settles(command):
     a, b, c = (
         example(command, "embedding/warming_cavity", "-ts_max_time", 0.1, "-ts_dt", 0.004 / k)[1] for k in (1, 2, 4)

@@ -13,6 +13,9 @@ from petsc4py import PETSc
 
 import snes_bouss
 from snes_bouss import Fluid, InputError, Mesh, Problem, Solver, Wall, refine_until, solve
+from snes_bouss.driver import restart
+from snes_bouss.results import checkpoint
+from snes_bouss.support.parallel import global_max
 from tests.release import cases
 
 RECORDED = json.loads((cases.HERE / "recorded.json").read_text())
@@ -60,17 +63,22 @@ def test_answers_stay(name):
 
 @parallel
 @pytest.mark.parametrize("name", RECORDED["stored"])
-def test_version_1_checkpoints_open_whole(name):
+def test_version_1_checkpoints_open_whole(name, comm):
     if name == "annulus" and not (find_spec("netgen") and version("netgen-mesher") == RECORDED["netgen"]):
         pytest.skip(f"The annulus was meshed by Netgen {RECORDED['netgen']}.")
     (problem, curved), recorded = cases.stored_problems()[name], RECORDED["stored"][name]
+    path = cases.HERE / f"{name}.checkpoint"
     with Solver(problem) as solver:
-        assert solver.load(cases.HERE / f"{name}.checkpoint") == {"case": name}
+        assert solver.load(path) == {"case": name}
         stored, solved = solver.evaluate(), solver.solve()
+        read = restart.stored_fields(checkpoint.read(path, comm), solver.system, problem.mesh)
     compared = [0, 1, 3] if curved else slice(None)  # the pressure's mean depends on the domain's shape
     fields = cases.fields_at(stored, recorded["points"])
     np.testing.assert_allclose(fields[:, compared], np.array(recorded["fields"])[:, compared], rtol=1e-7, atol=1e-7)
-    assert stored.max_speed == pytest.approx(recorded["speed"], rel=1e-7)
+    assert global_max(comm, np.linalg.norm(read.velocity, axis=-1)) == pytest.approx(recorded["speed"], rel=1e-7)
+    # Cells that were straight are now curved, so the velocities inside them are derived anew from div u = 0.
+    assert stored.max_speed == pytest.approx(recorded["speed"], rel=0.05 if curved else 1e-7)
+    assert solved.heat_flow == pytest.approx(solve(problem).heat_flow, abs=1e-7)
     assert solved.converged and (curved or stored.convergence.residual < 1e-9)
 
 

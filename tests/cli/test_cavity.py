@@ -2,36 +2,39 @@
 
 import pytest
 
-from tests.command import ROOT
+from tests.command import IN_CI, ROOT
 
 PAPER = "-bouss_mesh paper -bouss_nu 0.01 -bouss_kappa 0.01"
 SMALL = "-bouss_mesh_n 6 -bouss_ra 1e4"
 
 
-def test_default_run_on_1_2_and_3_ranks(command):
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=IN_CI)])
+def test_default_run_on_one_rank_and_more(command, ranks):
     serial = command("-bouss_probe 0.96,0.5,0.04,0.5")
     assert serial.code == 0 and "Nusselt number: 8.82" in serial.out and "step   1" in serial.out
     nusselt = serial.summary["heat_flow"]["right"]
     assert nusselt == pytest.approx(8.8252, rel=5e-4)
     hot, cold = (probe["velocity"][1] for probe in serial.summary["probes"])
     assert hot > 200 and cold < -200
-    for ranks in (2, 3):
-        parallel = command("-bouss_quiet", ranks=ranks)
-        assert parallel.summary["heat_flow"]["right"] == pytest.approx(nusselt, abs=1e-7)
-        assert parallel.out.count("Nusselt") == 1 and "step   1" not in parallel.out
+    parallel = command("-bouss_quiet", ranks=ranks)
+    assert parallel.summary["heat_flow"]["right"] == pytest.approx(nusselt, abs=1e-7)
+    assert parallel.out.count("Nusselt") == 1 and "step   1" not in parallel.out
 
 
-def test_anderson_picard_on_the_papers_mesh(command):
-    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver anderson_picard -snes_view")
+@pytest.mark.slow
+@pytest.mark.promise
+@pytest.mark.parametrize("method", ["anderson_picard", "newton,fieldsplit -ksp_max_it 10"])
+def test_the_papers_mesh(command, method):
+    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver {method}")
     assert run.summary["unknowns"] == {"velocity": 51394, "pressure": 89554 - 51394, "temperature": 25697}
     assert run.code == 0 and run.summary["heat_flow"]["right"] == pytest.approx(4.5995291299, abs=1e-7)
-    assert run.out.index("type: anderson") < run.out.index("snes_bouss.Picard") < run.out.index("npc_picard_oseen_")
 
 
-def test_newton_fieldsplit_on_the_papers_mesh(command):
-    run = command(f"{PAPER} -bouss_ri 10 -bouss_solver newton,fieldsplit -snes_view -ksp_max_it 10")
-    assert run.code == 0 and run.summary["heat_flow"]["right"] == pytest.approx(4.5995291299, abs=1e-7)
-    assert "type: newtonls" in run.out and "type: fieldsplit" in run.out
+def test_snes_view_shows_the_nested_solvers(command):
+    view = command(f"{SMALL} -bouss_solver anderson_picard -snes_view").out
+    assert view.index("type: anderson") < view.index("snes_bouss.Picard") < view.index("npc_picard_oseen_")
+    run = command(f"{SMALL} -bouss_solver newton,fieldsplit -snes_view -ksp_max_it 10")
+    assert run.code == 0 and "type: newtonls" in run.out and "type: fieldsplit" in run.out
 
 
 @pytest.mark.parametrize("names", ["anderson_picard", "newton,fieldsplit", "auto,direct", "auto,multigrid"])
@@ -65,12 +68,18 @@ def test_defaults_leave_no_unused_option(command):
     assert "There are no unused options" in run.out and "Nonlinear solve converged" in run.out
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_two_stage_anderson_on_the_papers_mesh(command, ranks):
     run = command(f"{PAPER} -bouss_ri 10 -bouss_solver paper_picard -snes_anderson_monitor", ranks=ranks)
     first = [1.975123, 1.945477, 0.9468377, 0.5375956, 0.3449536, 0.2950476]
     assert run.summary["history"][:6] == pytest.approx(first, rel=1e-5)
     assert run.code == 0 and run.summary["evaluations"] == pytest.approx(36, rel=0.1)
+
+
+def test_andersons_steps_are_printed_and_kept(command):
+    run = command(f"{SMALL} -bouss_solver paper_picard -snes_anderson_monitor", ranks=2)
     assert set(run.summary["steps"][0]) == {"residual", "depth", "beta", "xi", "sigma"}
     assert run.out.count("Anderson step") == run.summary["iterations"]
 

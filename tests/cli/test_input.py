@@ -12,6 +12,7 @@ from snes_bouss.cli.problem import read_problem
 from snes_bouss.support import options
 from snes_bouss.support.option_text import parse_options
 from snes_bouss.support.text import decode
+from tests.command import IN_CI
 from tests.meshes import Sample
 
 CLEAN = "# Größe\n-bouss_ra 1e4\n-bouss_gravity 0,-1\n-bouss_element mini\n-bouss_quiet\n"
@@ -114,8 +115,9 @@ def test_bad_input_exits_2_before_solving(command, given, words):
 @pytest.mark.parametrize(
     "given", ["-bouss_raa 1", "-bouss_mesh none.msh", "-bouss_plot none/a.png", "-bouss_bc_lid_slip"]
 )
-def test_bad_input_ends_three_ranks_with_one_message(command, given):
-    assert command(given, ranks=3, seconds=30).refused()
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=IN_CI)])
+def test_bad_input_ends_all_ranks_with_one_message(command, given, ranks):
+    assert command(given, ranks=ranks, seconds=30).refused()
 
 
 @pytest.mark.parametrize("failure", ["raise MemoryError", "PETSc.Vec().create(PETSc.COMM_SELF).setType('nonesuch')"])
@@ -124,10 +126,12 @@ def test_an_error_on_one_rank_alone_ends_all(command, failure):
 import sys
 from mpi4py import MPI
 from petsc4py import PETSc
+from snes_bouss.cli import failures
 from snes_bouss.cli.main import main
-from snes_bouss.driver.system import System
+from snes_bouss import Solver
 def fail(*_): {failure}
-if MPI.COMM_WORLD.rank == 1: System.residual = fail
+failures._PATIENCE = 0.2
+if MPI.COMM_WORLD.rank == 1: Solver.solve = fail
 sys.exit(main(["-bouss_mesh_n", "4"]))"""
     assert command.python("-c", script, ranks=2, seconds=40).refused("memory" if "Memory" in failure else "nonesuch")
 

@@ -12,6 +12,8 @@ import numpy as np
 import psutil
 import pytest
 
+from tests.command import IN_CI
+
 SLOW = "-bouss_mesh_n 8 -bouss_ra 1e4 -bouss_solver picard -snes_linesearch_damping 0.01 -snes_max_it 100000"
 SWEEP = "-bouss_mesh_n 16 -bouss_sweep 1e3,3e3,1e4,3e4,1e5,3e5,1e6"
 SMALL_FILES = (
@@ -64,7 +66,7 @@ def test_a_sweep_resumes_where_it_stopped(command):
     assert "Ra = 1000\n" in command(f"{SWEEP} -bouss_restart a -bouss_pr 7").out  # those rows were for another fluid
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [1, pytest.param(5, marks=IN_CI), pytest.param(20, marks=pytest.mark.slow)])
 def test_killed_at_a_random_moment(command, kills):
     options = f"{SWEEP} -bouss_checkpoint a -bouss_checkpoint_interval 0 -bouss_vtu a.vtu -bouss_summary a.json"
     started = time.perf_counter()
