@@ -34,7 +34,7 @@ def test_reference_has_exactly_the_options_files():
 
 
 def test_public_names_are_documented():
-    page = (ROOT / "docs/embedding.md").read_text()
+    page = "".join(path.read_text() for path in PAGES)
     assert [name for name in snes_bouss.__all__ if not re.search(rf"`(snes_bouss\.)?{name}\b", page)] == []
 
 
