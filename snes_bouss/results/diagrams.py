@@ -13,17 +13,20 @@ _MARKS = {"hopf": ("Hopf", "o"), "fold": ("fold", "s"), "branch": ("branch point
 _GROWS, _DECAYS = "tab:red", "tab:blue"
 
 
-def draw_spectrum(axes: Any, spectrum: Spectrum, si: bool) -> None:
+def draw_spectrum(axes: Any, spectrum: Spectrum, si: bool, at_crossing: bool = False) -> None:
     values = np.array([*spectrum.eigenvalues, *(value.conjugate() for value in spectrum.eigenvalues)], complex)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.scatter(values.real, values.imag, color=[_GROWS if value.real > 0 else _DECAYS for value in values], zorder=3)
+    colours = [_GROWS if value.real > 0 and not at_crossing else _DECAYS for value in values]
+    axes.scatter(values.real, values.imag, color=colours, zorder=3)
     if spectrum.neutral:
         neutral = np.array([mode.eigenvalue for mode in spectrum.neutral])
         axes.scatter(neutral.real, neutral.imag, facecolor="white", edgecolor="black", label="neutral", zorder=3)
         axes.legend()
     verdict = {True: "stable", False: "unstable", None: "undecided"}[spectrum.stable]
-    axes.set(title=f"Spectrum: {verdict}", xlabel="growth rate" + " (1/s)" * si, ylabel="frequency" + " (rad/s)" * si)
+    title = "Spectrum at the crossing" if at_crossing else f"Spectrum: {verdict}"
+    axes.set(title=title, xlabel="growth rate" + " (1/s)" * si, ylabel="frequency" + " (rad/s)" * si)
     axes.margins(0.1)
+    axes.locator_params(axis="x", nbins=6)
 
 
 def _measure(rows: Sequence[Row]) -> tuple[list[float], str]:

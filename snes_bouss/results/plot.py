@@ -79,9 +79,8 @@ def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
     axes.set(xlim=section.x[[0, -1]], ylim=section.y[[0, -1]], aspect="auto" if stretched else "equal")
     axes.set(title=title + section.cut + " (not to scale)" * stretched)
     axes.set(xlabel=section.labels[0] + " (m)" * si, ylabel=section.labels[1] + " (m)" * si)
-    for mask in (np.isnan(section.temperature), section.solid == 1):
-        if mask.any() and not mask.all():
-            axes.contour(section.x, section.y, mask, [0.5], colors="black", linewidths=0.8)
+    x, y = np.insert(section.lines, 2, np.nan, axis=1).reshape(-1, 2).T  # one line, broken after each segment
+    axes.plot(x, y, color="black", linewidth=1.0)
 
 
 def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, centred: bool = False) -> None:
@@ -91,7 +90,9 @@ def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, 
         low, high = (-abs(values).max(), abs(values).max()) if centred else (values.min(), values.max())
         levels = np.linspace(low - margin, high + margin, 22 if centred else 21)
         filled = axes.contourf(section.x, section.y, values, levels, cmap=colours)
-        bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+        slender = np.ptp(section.y) / np.ptp(section.x)
+        unit = slender / 2 if 2 < slender < 10 else 1.0  # the bar's place is in widths of the picture
+        bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1 + 0.04 * unit, 0, 0.05 * unit, 1)), label=label)
         from matplotlib.ticker import MaxNLocator
 
         bar.locator = MaxNLocator(6)
@@ -99,7 +100,7 @@ def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, 
 
 
 def draw_temperature(axes: Any, section: Section, si: bool = False) -> None:
-    _filled(axes, section, section.temperature, "RdBu_r", "°C" * si)
+    _filled(axes, section, section.temperature, "RdBu_r", section.unit)
     _frame(axes, section, "Temperature", si)
 
 
@@ -119,8 +120,8 @@ def _draw_mode(axes: Any, section: Section, si: bool) -> None:
 
 def _draw_flow(axes: Any, section: Section) -> None:
     u, v = (np.nan_to_num(part, posinf=0, neginf=0).clip(-1e100, 1e100) for part in (section.u, section.v))
-    if section.closed and u.any():
-        stream = np.ma.array(np.cumsum(u, axis=0) - (u + u[0]) / 2, mask=np.isnan(section.u) | (section.solid == 1))
+    if section.stream is not None and (u.any() or v.any()):
+        stream = np.ma.array(section.stream, mask=np.isnan(section.u) | (section.solid == 1))
         levels = np.linspace(stream.min(), stream.max(), 16)[1:-1]
         levels = levels[np.abs(levels) > 0.02 * np.ptp(levels)]  # the walls' own level is all noise
         axes.contour(section.x, section.y, stream, levels, colors="black", linewidths=0.6, linestyles="solid")

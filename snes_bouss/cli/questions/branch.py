@@ -13,6 +13,7 @@ from snes_bouss.cli.questions.stability import EXACT_MASS, add_verdict, describe
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.diagrams import draw_branch, draw_growth
+from snes_bouss.results.solution import Solution
 from snes_bouss.results.summary import strict
 from snes_bouss.support import options
 
@@ -33,7 +34,7 @@ class Branch(Question):
         super().__init__(read, problem)
 
     def answer(self, job: Job, solver: Solver) -> Answer:
-        answer, found = run_search(job, solver, partial(branch.branch, ra=self._end))
+        answer, found = run_search(job, solver, job.solve(solver), partial(branch.branch, ra=self._end))
         si, last = solver.problem.fluid is not None, found.rows[-1]["ra"] if found.rows else None
         answer.lines += [f"Found a {describe(event, si)}" for event in found.bifurcations]
         if found.failure:
@@ -49,9 +50,11 @@ class Branch(Question):
         return answer
 
 
-def run_search(job: Job, solver: Solver, search: Callable[..., branch.Branch]) -> tuple[Answer, branch.Branch]:
-    """Solve, run the search from there, and save where it ends, also after a signal."""
-    first, started = job.solve(solver), perf_counter()
+def run_search(
+    job: Job, solver: Solver, first: Solution, search: Callable[..., branch.Branch]
+) -> tuple[Answer, branch.Branch]:
+    """Run the search from the solver's steady state, and save where it ends, also after a signal."""
+    started = perf_counter()
     found = search(solver, monitor=monitor_of(job), solution=first)
     found.solution.seconds["continuation"] = perf_counter() - started
     answer = Answer(found.solution, not found.failure, summary={"branch": strict(found.rows)})

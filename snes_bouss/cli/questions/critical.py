@@ -3,58 +3,70 @@
 from functools import partial
 
 from snes_bouss.analysis import critical
+from snes_bouss.analysis.branch import Branch
 from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.cli.questions.branch import describe, extent, run_search
-from snes_bouss.cli.questions.stability import EXACT_MASS, add_verdict
+from snes_bouss.cli.questions.stability import EXACT_MASS, add_modes, examine
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
 from snes_bouss.support import options
 
 
 class Critical(Question):
+    """With -bouss_stability too, the verdict is on the state at the given Ra."""
+
     accepts = ("stability", "accuracy")
     solver_options = EXACT_MASS
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self._reach = read.number("bouss_critical_reach", critical.REACH, above=1)
         self._accuracy = read.number("bouss_accuracy", 0.0, above=0) or None
+        self._judges = read.flag("bouss_stability")
         critical.check_search(problem, self._reach, self._accuracy)
         super().__init__(read, problem)
 
     def answer(self, job: Job, solver: Solver) -> Answer:
-        answer, found = run_search(job, solver, partial(critical.critical, reach=self._reach, accuracy=self._accuracy))
+        first = job.solve(solver)
+        judged = examine(job, solver, first)[0] if self._judges else None
+        search = partial(critical.critical, reach=self._reach, accuracy=self._accuracy)
+        answer, found = run_search(job, solver, first, search)
         nothing = dict.fromkeys(("ra", "kind", "frequency", "modes", "ra_error"))
-        answer.summary["critical"] = nothing | (found.critical or {}) | {"searched": list(found.searched)}
+        result = answer.summary["critical"] = nothing | (found.critical or {}) | {"searched": list(found.searched)}
+        if judged:
+            answer.lines += ["At the given Ra:", *judged.lines]
+            answer.summary |= judged.summary
+        answer.lines += _lines(found)
         if found.critical:
-            error = found.critical.get("ra_error")
-            answer.answered = not self._accuracy or (
-                error is not None and error <= self._accuracy * found.critical["ra"]
-            )
-            answer.answered &= not found.interrupted
-            answer.lines.append(f"Critical: a {describe(found.critical, solver.problem.fluid is not None)}")
-            if error is None:
-                answer.lines.append(
-                    "  That holds for this mesh. -bouss_accuracy TOL refines it, and estimates the error."
-                )
-            else:
-                answer.lines.append(
-                    f"  Its estimated error is {error:.2g}, on {found.solution.mesh.cell_counts.sum():,} cells."
-                )
-            answer.lines.append(f"  The state above is the one there. {extent(found)}")
-            if found.failure:
-                answer.lines.append(f"  Part of the search ended early. {found.failure}")
-        elif found.failure:
-            answer.lines.append(f"Critical: undecided. {found.failure} {extent(found)}")
-        else:
-            state = "stable" if found.rows[0]["stable"] else "unstable"
-            answer.lines.append(f"Critical: no crossing found; the state stays {state}. {extent(found)}")
-            answer.lines.append("  Start from another Ra, or raise -bouss_critical_reach, to look further.")
+            error = result["ra_error"]
+            is_accurate = not self._accuracy or (error is not None and error <= self._accuracy * result["ra"])
+            answer.answered = is_accurate and not found.interrupted
         if found.verdict:
             answer.lines += [f"  {found.verdict.left_out}"] * bool(found.verdict.left_out)
-            add_verdict(answer, found.verdict, with_lines=False)
+            result["eigenvalues"] = found.verdict.summary()["eigenvalues"]
+            add_modes(answer, found.verdict, at_crossing=bool(found.critical))
         return answer
+
+
+def _lines(found: Branch) -> list[str]:
+    if found.critical:
+        error, cells = found.critical.get("ra_error"), found.solution.mesh.cell_counts.sum()
+        return [
+            f"Critical: a {describe(found.critical, found.solution.problem.fluid is not None)}",
+            "  That holds for this mesh. -bouss_accuracy TOL refines it, and estimates the error."
+            if error is None
+            else f"  Its estimated error is {error / found.critical['ra']:.2%}, on {cells:,} cells.",
+            f"  The state above is the one there. {extent(found)}",
+            *[f"  Part of the search ended early. {found.failure}"] * bool(found.failure),
+        ]
+    if found.failure:
+        return [f"Critical: undecided. {found.failure} {extent(found)}"]
+    state = "stable" if found.rows[0]["stable"] else "unstable"
+    return [
+        f"Critical: no crossing found; the state stays {state}. {extent(found)}",
+        "  Start from another Ra, or raise -bouss_critical_reach, to look further.",
+    ]
 
 
 QUESTION = Critical

@@ -52,14 +52,19 @@ def monitor_of(job: Job) -> Monitor:
     return monitor
 
 
-def add_verdict(answer: Answer, verdict: Verdict, with_lines: bool = True) -> None:
-    si = answer.solution.problem.fluid is not None
-    answer.lines += _lines(verdict, si) if with_lines else []
+def add_verdict(answer: Answer, verdict: Verdict) -> None:
+    answer.lines += _lines(verdict, answer.solution.problem.fluid is not None)
     answer.summary["stability"] = verdict.summary()
+    add_modes(answer, verdict)
+
+
+def add_modes(answer: Answer, verdict: Verdict, at_crossing: bool = False) -> None:
+    """To the VTU file and the plot."""
+    si = answer.solution.problem.fluid is not None
     answer.fields |= verdict.shapes
     if verdict.modes:
         answer.mode = verdict.shapes["mode"]
-        answer.panels.append(partial(draw_spectrum, spectrum=verdict, si=si))
+        answer.panels.append(partial(draw_spectrum, spectrum=verdict, si=si, at_crossing=at_crossing))
 
 
 def describe_frequency(frequency: float, si: bool) -> str:
