@@ -175,7 +175,7 @@ class Mesh:
                 * float(min(self.n, 10**50)) ** (shape.dim - 1)
                 * max(1.0, min(self.n, 10**50) * self.height)
             )
-            limits.check_size(cells, shape.dim, self.refine, most[shape.dim])
+            limits.check_size(cells / (self.stretch or 1.0), shape.dim, self.refine, most[shape.dim])
             return shape.build(self.n, self.height, self.grading or 0.0, self.stretch)
         if isinstance(source, Triangulation):
             return source

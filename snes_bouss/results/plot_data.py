@@ -32,10 +32,6 @@ class Section:
     unit: str  # of the temperature
     walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux
 
-    @property
-    def closed(self) -> bool:
-        return self.stream is not None
-
 
 def sample(solution: Findings) -> Section:
     """Collective; only rank 0 gets the data."""

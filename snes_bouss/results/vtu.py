@@ -84,7 +84,7 @@ class _Grid:
 
     def __init__(self, spaces: Discretization) -> None:
         mesh, self._degree = spaces.mesh.unjoined, spaces.degree
-        self.space = Space(mesh, spaces.temperature.element, cut=getattr(spaces, "sheets", None))
+        self.space = Space(mesh, spaces.temperature.element, cut=spaces.sheets)
         self.parts = simplex.barycentric_split(mesh.dim) if spaces.split else np.eye(mesh.dim + 1)[None]
         self._at = _lattice(mesh.dim, self._degree) @ self.parts / self._degree
         self._nodes = self._numbers(self.parts)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from snes_bouss import Problem, Region, Wall, solve
 from snes_bouss.mesh import shapes, simplex
 from snes_bouss.mesh.coarsen import coarsen
 from snes_bouss.mesh.periodic import join
@@ -95,3 +96,11 @@ def test_a_refined_mesh_gives_its_parent():
 @pytest.mark.parametrize("counts", [(6, 6), (4, 200)])
 def test_small_and_narrow_meshes_have_none(counts):
     assert coarsen(Mesh(shapes.box([np.arange(n + 1.0) for n in counts])).distribute(COMM)) is None
+
+
+def test_a_mesh_from_arrays_gets_a_coarse_start():
+    walls = {"left": Wall(temperature=0), "right": Wall(temperature=1), "sheet": Wall(temperature=0.2)}
+    problem = Problem(Mesh(furnished(2, 24)), ra=1e5, walls=walls, regions={"block": Region(solid=True)})
+    started, from_rest = (solve(problem, {"snes_continuation_coarse": coarse}) for coarse in (True, False))
+    assert started.heat_flow == pytest.approx(from_rest.heat_flow, rel=1e-7)
+    assert started.convergence.history[1] < 0.1 * from_rest.convergence.history[1]

@@ -171,3 +171,21 @@ def test_a_sheet_is_drawn_with_the_flux_of_both_faces(comm):
     if comm.rank == 0:
         assert section.walls["sheet"][1] == pytest.approx([3] * 4)
         assert (section.lines[..., 0] == 0.5).all(axis=1).any()
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("dim, element, degree", [(2, "scott-vogelius", 2), (3, "taylor-hood", 3)])
+def test_the_pressure_jumps_across_a_sheet(shared_path, dim, element, degree):
+    box = grid(2, dim)
+    left = box.boundaries[0].members
+    faces = {"sheet": left + len(box.points) // 3}
+    mesh, walls = Mesh.from_arrays(box.points, box.cells, faces), {"sheet": Wall(temperature=1)}
+    with Solver(Problem(mesh, walls=walls, element=element, degree=degree)) as solver:
+        fields = solver.evaluate().fields
+    beyond = fields.spaces.mesh.corners[..., 0].mean(axis=1, keepdims=True) > 0.5
+    write_vtu(
+        shared_path / "a.vtu", replace(fields, pressure=0 * fields.pressure + beyond), np.zeros(len(beyond), bool)
+    )
+    read = meshio.read(shared_path / "a.vtu")
+    on_sheet = np.sort(read.point_data["pressure"][np.isclose(read.points[:, 0], 0.5)])
+    assert on_sheet == pytest.approx(np.repeat([0, 1], (2 * degree + 1) ** (dim - 1)))
