@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from snes_bouss.equations import coarse_space, onset, pressure, transfer
 from snes_bouss.equations.cells import CellState
 from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization, Scheme
-from snes_bouss.equations.equations import Equations, State
+from snes_bouss.equations.equations import NO_STATE, Equations, State
 from snes_bouss.equations.fields import Fields
 from snes_bouss.equations.matrices import Matrices
 from snes_bouss.equations.parameters import STATED, Parameters
@@ -57,6 +57,7 @@ class System:
         """A coarse level solves only the share `load` of the real Rayleigh number."""
         self.equations, self.spaces, self.mesh, self.comm = equations, equations.spaces, equations.mesh, equations.comm
         self.load, self._halo, self._matrices = load, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
+        self._kept: tuple[Array | None, State] = None, NO_STATE
         self._index_sets: dict[str, PETSc.IS] = {}
         self._pressure_space: pressure.PressureSpace | None = None
         self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
@@ -85,7 +86,7 @@ class System:
         if any(anywhere(self.comm, first != second) for first, second in masks):
             raise kinds
         self._drop_derived()
-        self.equations = new
+        self.equations, self._kept = new, (None, NO_STATE)
         self._matrices.restate(new)
 
     @property
@@ -138,7 +139,15 @@ class System:
         return x
 
     def state(self, x: PETSc.Vec, at: Parameters | None = None, rate: PETSc.Vec | None = None) -> State:
-        return State(self._halo.read(x), at or self._stage, None if rate is None else self._halo.read(rate))
+        """Solvers ask for the residual, the Jacobian and the fields at the same x, and one State serves them all."""
+        if rate is not None:
+            return State(self._halo.read(x), at or self._stage, self._halo.read(rate))
+        values, state = self._kept
+        if state.at != (at or self._stage) or self.comm.allreduce(
+            not (values is not None and np.array_equal(values, x.array_r))
+        ):
+            self._kept = x.array_r.copy(), State(self._halo.read(x), at or self._stage)
+        return self._kept[1]
 
     def fields_at(self, x: PETSc.Vec, at: Parameters | None = None) -> Fields:
         """The whole fields of a state, interior unknowns included."""

@@ -74,6 +74,15 @@ class Form:
     physics: Physics
 
 
+@dataclass(frozen=True, eq=False)
+class Heat:
+    """The heat equation on a batch, solved for its interior temperatures."""
+
+    elimination: Elimination
+    theta: Array  # (cells, n, 1)
+    residual: Array  # (cells, outer, 1)
+
+
 class CellState:
     """A state on a batch, from the global unknowns by field, with the temperature counted from the reference.
 
@@ -81,24 +90,28 @@ class CellState:
     the nonlinear equations, and the Jacobian of what remains is the Schur complement of the whole one.
     """
 
-    def __init__(self, form: Form, nodes: Mapping[str, Array]) -> None:
+    def __init__(self, form: Form, nodes: Mapping[str, Array], heat: Heat | None = None) -> None:
+        """`heat` is that of an earlier CellState with the same form and nodes."""
         self.batch, self._form, batch = form.batch, form, form.batch
         unknowns = {name: batch.gather(name, values) for name, values in nodes.items()}
         self._samples = [Sample(bases, unknowns) for bases in batch.bases]
-        self._outer = batch.spaces.temperature.nodes_per_cell
-        self._elimination: Elimination | None = None
+        self._outer, self.heat = batch.spaces.temperature.nodes_per_cell, heat
         if batch.spaces.condenses_heat and TEMPERATURE in nodes:
-            self._eliminate_temperatures()
+            self.heat = heat or self._eliminate_temperatures(unknowns[TEMPERATURE])
+            for sample in self._samples:
+                sample.unknowns[TEMPERATURE] = self.heat.theta
 
-    def _eliminate_temperatures(self) -> None:
+    def _eliminate_temperatures(self, theta: Array) -> Heat:
+        """`theta` is zero at the interior nodes, which no wall term sees."""
+        del self.unknowns[TEMPERATURE]  # the cells' terms are linear in it, so their matrix gives that part for less
         integrands = self._integrands(HEAT, (TEMPERATURE,))
-        residual = self._vectors(integrands)[TEMPERATURE]
-        self._heat_matrices = self._matrices(integrands)[_HEAT_BLOCK]
-        self._elimination = Elimination(self._heat_matrices, self._outer)
-        inner = self._elimination.response(residual)
-        self._energy = self._elimination.reduce(residual, inner)
-        theta = np.hstack([self.unknowns[TEMPERATURE][:, : self._outer], inner])
-        self._samples = [sample.with_field(TEMPERATURE, theta) for sample in self._samples]
+        matrices = [
+            integration.matrices(*pair).get(_HEAT_BLOCK, 0.0) for pair in zip(integrands, self.batch.bases, strict=True)
+        ]
+        residual = matrices[0] @ theta + self._vectors(integrands).get(TEMPERATURE, 0.0)
+        elimination = Elimination(sum(matrices[1:], matrices[0]), self._outer)
+        inner = elimination.response(residual)
+        return Heat(elimination, np.hstack([theta[:, : self._outer], inner]), elimination.reduce(residual, inner))
 
     @property
     def unknowns(self) -> dict[str, Array]:
@@ -131,7 +144,7 @@ class CellState:
 
     def energy(self) -> Array:
         """(cells, nodes, 1)"""
-        return self._energy if self._elimination else self._vectors(self._integrands(HEAT))[TEMPERATURE]
+        return self.heat.residual if self.heat else self._vectors(self._integrands(HEAT))[TEMPERATURE]
 
     def residual(self) -> dict[str, Array]:
         """(cells, nodes, components) by field."""
@@ -154,21 +167,22 @@ class CellState:
     def jacobian(self) -> Blocks:
         """The matrix of the Newton step, the paper's (5.1) to (5.3)."""
         blocks = self._matrices(self._integrands(FLOW, FIELDS))
-        blocks |= self._matrices(self._integrands(HEAT, (VELOCITY, PRESSURE) if self._elimination else FIELDS))
+        blocks |= self._matrices(self._integrands(HEAT, (VELOCITY, PRESSURE) if self.heat else FIELDS))
         blocks = self.batch.without_inner_velocities(blocks)
-        if not self._elimination:
+        if not self.heat:
             return blocks
-        response, extension = self._elimination.response(blocks[TEMPERATURE, VELOCITY]), self._elimination.extension()
-        blocks[TEMPERATURE, VELOCITY] = self._elimination.reduce(blocks[TEMPERATURE, VELOCITY], response)
+        elimination = self.heat.elimination
+        response, extension = elimination.response(blocks[TEMPERATURE, VELOCITY]), elimination.extension()
+        blocks[TEMPERATURE, VELOCITY] = elimination.reduce(blocks[TEMPERATURE, VELOCITY], response)
         if (VELOCITY, TEMPERATURE) in blocks:
             blocks[VELOCITY, VELOCITY] += blocks[VELOCITY, TEMPERATURE][:, :, self._outer :] @ response
             blocks[VELOCITY, TEMPERATURE] = extension.columns(blocks[VELOCITY, TEMPERATURE])
-        return blocks | {_HEAT_BLOCK: extension.columns(self._heat_matrices[:, : self._outer])}
+        return blocks | {_HEAT_BLOCK: elimination.complement(extension)}
 
     def temperature_operator(self) -> Blocks:
         """The matrix of the Picard step's temperature equation, the paper's (1.4)."""
-        if self._elimination:
-            return {_HEAT_BLOCK: self._elimination.extension().columns(self._heat_matrices[:, : self._outer])}
+        if self.heat:
+            return {_HEAT_BLOCK: self.heat.elimination.complement(self.heat.elimination.extension())}
         return self._matrices(self._integrands(HEAT, (TEMPERATURE,), picard=True))
 
     def oseen_operator(self) -> Blocks:

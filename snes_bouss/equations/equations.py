@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from snes_bouss.equations.radiation import Enclosure
 
 Nodes = Mapping[str, Array]  # (nodes, components) by field, on this rank's cells
-_BATCH_POINTS = 12_000
+_BATCH_POINTS = 24_000
 _TIMES_KEPT = 4
 
 
@@ -48,6 +48,7 @@ class State:
     nodes: Nodes
     at: Parameters
     rates: Nodes | None = None  # the derivatives in time
+    memo: dict[Any, Any] = field(default_factory=dict, init=False)  # what equations have worked out from it
 
 
 NO_STATE = State({}, STATED)  # for matrices that depend on none
@@ -188,11 +189,22 @@ class Equations:
         if TEMPERATURE in nodes:
             nodes[TEMPERATURE] = nodes[TEMPERATURE] - physics.reference
         nodes |= {RATE + name: state.rates[name] for name in (VELOCITY, TEMPERATURE)} if state.rates else {}
-        pairs = zip(self.batches, by_batch, strict=True)
-        return (CellState(Form(batch, self.terms, data, physics), nodes) for batch, data in pairs)
+
+        def on(batch: Batch, data: list[Data]) -> CellState:
+            cells = CellState(Form(batch, self.terms, data, physics), nodes, state.memo.get((self, batch)))
+            if cells.heat:
+                state.memo[self, batch] = cells.heat
+            return cells
+
+        return map(on, self.batches, by_batch)
 
     def residual(self, state: State) -> dict[str, Array]:
         """This rank's part (nodes, components) of each field's scaled rows."""
+        if self not in state.memo:
+            state.memo[self] = self._residual(state)
+        return state.memo[self]
+
+    def _residual(self, state: State) -> dict[str, Array]:
         states, rows = self.cell_states(state), {}
         with self.guarded():
             parts = [cells.residual() for cells in states]

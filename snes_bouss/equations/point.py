@@ -39,12 +39,6 @@ class Sample:
         self._on_reference: dict[tuple[str, int], Array] = {}
         self._values: dict[Slot, Coefficient] = {}
 
-    def with_field(self, name: str, unknowns: Array) -> "Sample":
-        other = Sample(self.bases, self.unknowns | {name: unknowns})
-        other._on_reference = {key: value for key, value in self._on_reference.items() if key[0] != name}
-        other._values = {key: value for key, value in self._values.items() if key[0] != name}
-        return other
-
     def value(self, name: str, component: int, axes: Axes) -> Coefficient:
         if (name, component, axes) not in self._values:
             pullback = self.bases[name.removeprefix(RATE)].pullback(component, axes)

@@ -9,7 +9,7 @@ from snes_bouss.fem import mapping
 from snes_bouss.fem.elements import Element
 from snes_bouss.fem.mapping import Points
 from snes_bouss.fem.quadrature import Rule
-from snes_bouss.fem.quantity import VALUE, Axes, Coefficient
+from snes_bouss.fem.quantity import VALUE, Axes, Coefficient, times
 from snes_bouss.support.arrays import Array
 
 # A component, or its derivative, as a sum over (reference component, row of the table, factor)
@@ -46,6 +46,7 @@ class Basis:
         self.points, self.element, self.components = points, element, components
         self.frames: Array | None = None
         self._pullbacks: dict[tuple[int, Axes], Pullback] = {}
+        self._weighted: dict[tuple[int, Axes], Pullback] = {}
         axes = range(points.dim)
         if keep_divergence and points.curved:
             self._map_by_piola()
@@ -73,6 +74,17 @@ class Basis:
 
     def pullback(self, component: int, axes: Axes) -> Pullback:
         return self._second_derivative(component, *axes) if len(axes) == 2 else self._pullbacks[component, axes]
+
+    def weighted(self, component: int, axes: Axes) -> Pullback:
+        """With the measure in its factors, as a test function needs it."""
+        if (component, axes) not in self._weighted:
+            pullback = [
+                (i, row, times(factor, self.points.measure)) for i, row, factor in self.pullback(component, axes)
+            ]
+            if self.points.measure.ndim > 1:  # too large to keep
+                return pullback
+            self._weighted[component, axes] = pullback
+        return self._weighted[component, axes]
 
     def _second_derivative(self, component: int, i: int, j: int) -> Pullback:
         points, dim, inverse = self.points, self.points.dim, self.points.inverse

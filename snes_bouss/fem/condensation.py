@@ -63,6 +63,10 @@ class Elimination:
         """The inner unknowns for which the inner equations hold, given the outer ones."""
         return Extension(self.response(self._matrices[:, :, : self._outer]))
 
+    def complement(self, extension: Extension) -> Array:
+        """(cells, outer, outer): the Schur complement, given this elimination's `extension`."""
+        return extension.columns(self._matrices[:, : self._outer])
+
 
 class InnerConstraints:
     """Constraints (cells, inner + 1, n) that fix a cell's inner unknowns, but for their sum, which does not see them.

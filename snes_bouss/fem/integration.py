@@ -27,9 +27,8 @@ def vectors(integrand: Quantity, bases: Mapping[str, Basis]) -> dict[str, Array]
     sums: dict[tuple[str, int], _Sums] = defaultdict(dict)
     for (test, trial), coefficient in integrand.parts.items():
         if test and not trial:
-            basis = bases[test[0]]
-            for i, row, factor in basis.pullback(*test[1:]):
-                _add(sums[test[0], i], (row,), coefficient * times(factor, basis.points.measure))
+            for i, row, factor in bases[test[0]].weighted(*test[1:]):
+                _add(sums[test[0], i], (row,), times(coefficient, factor))
     result = {}
     for (name, i), parts in sums.items():
         basis = bases[name]
@@ -48,9 +47,8 @@ def matrices(integrand: Quantity, bases: Mapping[str, Basis]) -> Blocks:
                 _add(by_trial, (test, trial[0], j, column), times(coefficient, factor))
     sums: dict[tuple[str, str], dict[tuple[int, int], _Sums]] = defaultdict(lambda: defaultdict(dict))
     for (test, name, j, column), coefficient in by_trial.items():
-        basis = bases[test[0]]
-        for i, row, factor in basis.pullback(*test[1:]):
-            _add(sums[test[0], name][i, j], (row, column), times(coefficient, times(factor, basis.points.measure)))
+        for i, row, factor in bases[test[0]].weighted(*test[1:]):
+            _add(sums[test[0], name][i, j], (row, column), times(coefficient, factor))
     return {(row, column): _block(parts, bases[row], bases[column]) for (row, column), parts in sums.items()}
 
 
@@ -73,7 +71,9 @@ def _add(sums: dict[tuple, Coefficient], key: tuple, coefficient: Coefficient) -
 def _contract(sums: _Sums, points: Points, elements: tuple[Element, ...]) -> Array:
     """(cells, n) or (cells, n x n). Every coefficient holds the measure, and so is an array."""
     layout = tuple((rows, coefficient.ndim == 2) for rows, coefficient in sums.items())
-    return np.vstack(list(sums.values())).T @ _products(elements, points.rule, layout)
+    return np.concatenate([part.reshape(-1, points.count) for part in sums.values()]).T @ _products(
+        elements, points.rule, layout
+    )
 
 
 @lru_cache(maxsize=128)
