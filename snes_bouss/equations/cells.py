@@ -105,7 +105,7 @@ class CellState:
         """`theta` is zero at the interior nodes, which no wall term sees."""
         del self.unknowns[TEMPERATURE]  # the cells' terms are linear in it, so their matrix gives that part for less
         integrands = self._integrands(HEAT, (TEMPERATURE,))
-        matrices = [
+        matrices: list = [
             integration.matrices(*pair).get(_HEAT_BLOCK, 0.0) for pair in zip(integrands, self.batch.bases, strict=True)
         ]
         residual = matrices[0] @ theta + self._vectors(integrands).get(TEMPERATURE, 0.0)

@@ -38,7 +38,7 @@ class Basis:
     """The unknowns are values at the nodes.
 
     With `keep_divergence`, a vector field on curved cells is mapped by Piola's transformation, under which a field with
-    no divergence on the reference cell has none on the real one (Neilan and Otus, 2021). `frames` (cells, n, d, d) then
+    no divergence on the reference cell has none on the real one. `frames` (cells, n, d, d) then
     turn the values at the nodes into those of the reference field.
     """
 
