@@ -20,7 +20,7 @@ from snes_bouss.support.errors import InputError, suggestion
 from snes_bouss.support.parallel import Comm
 
 _USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
-_SLOT_STRETCH, _LAYER_STRETCH = 1.8, 1.0  # an upright slot's eddies are long, but a level layer's rolls are round
+_SLOT_STRETCH, _LAYER_STRETCH = 1.6, 1.0  # an upright slot's eddies are long, but a level layer's rolls are round
 _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
 
 

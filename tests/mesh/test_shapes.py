@@ -40,7 +40,7 @@ def test_points_are_found_on_any_rank(comm, mesh):
     assert depth[:-1].min() > -1e-12 and depth[-1] < 0
 
 
-@pytest.mark.parametrize("height, rayleigh, most", [(40, 2e4, 5000), (8, 3.4e5, 5000), (0.05, 8e7, 4500)])
+@pytest.mark.parametrize("height, rayleigh, most", [(40, 2e4, 5500), (8, 3.4e5, 5000), (0.05, 8e7, 4500)])
 def test_long_cavities_are_fine_only_at_their_walls(comm, height, rayleigh, most):
     mesh = Mesh("cavity", height=height).resolved(rayleigh)
     assert mesh.resolved(1.0) == mesh
