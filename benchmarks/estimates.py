@@ -18,7 +18,7 @@ def true_nusselt(problem: Problem) -> float:
     """The references have too few digits for these errors. So extrapolate from far finer meshes."""
     mesh = problem.with_resolved_mesh().mesh
     if mesh.shape == "annulus":
-        meshes, gain = [replace(mesh, n=4, refine=k) for k in (2, 3)], 4.0  # the polygon's error is of second order
+        meshes, gain = [replace(mesh, n=4, refine=k) for k in (2, 3)], 2.0**4
     else:
         meshes, gain = [replace(mesh, n=n) for n in (80, 120)], 1.5**4
     solution, values = solve(problem), []
