@@ -186,6 +186,12 @@ def test_neither_the_frame_nor_the_unit_of_length_matters(comm, shape, n, error)
     assert net_flows(moved, comm, *values) * 1e4 ** (dim - 1) == pytest.approx(flows, abs=error * abs(flows).max())
 
 
+def test_in_2d_turning_the_faces_together_with_gravity_changes_nothing(comm):
+    faces, turn = comb(4), np.array([[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]])
+    turned = Faces(faces.corners @ turn, faces.normals @ turn, faces.kinds)
+    assert view_factors(turned, comm, up=turn[1]) == pytest.approx(view_factors(faces, comm), abs=1e-10)
+
+
 @pytest.mark.slow
 def test_narrow_gaps_get_the_patches_that_they_need(comm):
     """Forty shiny fins. With the usual number of patches they would radiate several percent too much."""

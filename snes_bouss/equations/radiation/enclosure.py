@@ -28,7 +28,8 @@ class Enclosure:
     integer `kinds` (f,) that no patch mixes, and for curved faces `midpoints` (f, edges, d) in `simplex.edges`' order.
     A thin sheet has two faces with opposite normals. In axisymmetry x is the radius, areas are those of whole rings,
     and faces on the axis are left out. `translations` are those of periodic walls, which are no faces either.
-    `patches` overrides the limit on their number.
+    `patches` overrides the limit on their number. In 2D the lines of sight are laid out from the unit vector `up`, so
+    that turning it together with the faces changes nothing.
     """
 
     def __init__(
@@ -42,8 +43,13 @@ class Enclosure:
         midpoints: Array | None = None,
         translations: Sequence[Array] = (),
         patches: int | None = None,
+        up: Array | None = None,
     ) -> None:
         periods = _independent(translations, corners.shape[2])
+        if up is not None and len(up) == 2 and not axisymmetric:
+            turn = np.array([[up[1], up[0]], [-up[0], up[1]]])
+            corners, normals, periods = corners @ turn, normals @ turn, periods @ turn
+            midpoints = None if midpoints is None else midpoints @ turn
         if not comm.allreduce(len(areas)):
             raise InputError("Radiation needs surfaces that bound a fluid, and this mesh has none.")
         surface, places = gather_surface(comm, corners, normals, areas, kinds, midpoints, axisymmetric)
