@@ -16,6 +16,10 @@ MEAN_OF_H = 2 * (1 - sqrt(1 - 0.9)) / 0.9  # exact, for the discrete equation to
 needs_netgen = pytest.mark.skipif(not find_spec("netgen"), reason="no netgen")
 
 
+def black(celsius):
+    return 5.670374419e-8 * (celsius + 273.15) ** 4
+
+
 def numbers(outcome):
     assert outcome.code == 0, outcome.out + outcome.err
     return [float(value) for value in re.findall(r": (\S+)$", outcome.out, re.MULTILINE)]
@@ -28,10 +32,28 @@ def example(command, name, *words, **keywords):
 @pytest.mark.slow
 @pytest.mark.promise
 def test_double_glazing(command):
-    """Against ElSherbiny's correlation for a vertical gap, 0.242 (Ra / aspect)^0.272, with Ra = 14,600."""
-    nusselt, conductance = example(command, "double_glazing")
-    assert nusselt == pytest.approx(0.242 * (14_600 / 20) ** 0.272, rel=0.1)
-    assert conductance == pytest.approx(nusselt * 0.02508 / 0.02, rel=1e-3)
+    """Against ISO 15099's formulas for a vertical gap, which leave out its ends. Ra is 5,030 on its width."""
+    found = example(command, "double_glazing")
+    by_air = (1 + 1.7596678e-10 * 5030**2.2984755) * 0.02512 / 0.014
+    for (air, radiated, conductance), emissivity in zip((found[:3], found[3:]), (0.84, 0.04), strict=True):
+        between_plates = (black(17.5) - black(2.5)) / 15 / (1 / 0.84 + 1 / emissivity - 1)
+        assert air == pytest.approx(by_air, rel=0.05) and radiated == pytest.approx(between_plates, rel=0.012)
+        assert conductance == pytest.approx(air + radiated, abs=2e-4)
+
+
+@needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
+def test_heat_sink(command):
+    """The sink has nearly one temperature. Its outside radiates as a grey body, and each slot as a grey cavity."""
+    found = example(command, "heat_sink")
+    for (hottest, radiated, convected), e, error in zip(
+        (found[:3], found[3:]), (0.05, 0.85), (0.05, 0.015), strict=True
+    ):
+        slots = 0.030 / (1 + (1 / e - 1) * 10 / 60)
+        assert radiated == pytest.approx((0.104 * e + slots) * (black(hottest) - black(25)), rel=error)
+        assert radiated + convected == pytest.approx(15, abs=2e-4)
+    assert found[::3] == pytest.approx([47.08, 36.85], abs=0.2)  # as on a mesh with cells half as large
 
 
 @needs_netgen
