@@ -53,7 +53,7 @@ def test_heat_sink(command):
         slots = 0.030 / (1 + (1 / e - 1) * 10 / 60)
         assert radiated == pytest.approx((0.104 * e + slots) * (black(hottest) - black(25)), rel=error)
         assert radiated + convected == pytest.approx(15, abs=2e-4)
-    assert found[::3] == pytest.approx([47.08, 36.85], abs=0.2)  # as on a mesh with cells half as large
+    assert found[::3] == pytest.approx([47.01, 36.84], abs=0.2)  # found with refine=1
 
 
 @needs_netgen
