@@ -13,7 +13,7 @@ from benchmarks.pages import DOCS, publish, table
 
 RELEASE = "f828019"
 TINY = "-bouss_mesh_n 2 -bouss_ra 10"
-CUBE = "-bouss_mesh cube -bouss_element taylor-hood -bouss_ra 1e5 -bouss_mesh_n"
+CUBE = "-bouss_mesh cube -bouss_ra 1e5 -bouss_mesh_n"
 # The options, the ranks and the number of pairs.
 CASES = {
     "start-up: a cavity of 8 cells": (TINY, 1, 15),
