@@ -24,8 +24,8 @@ CASES += [pytest.param(case, marks=pytest.mark.slow) for case in LONGER]
 each_case = pytest.mark.parametrize("case", CASES, ids=str)
 
 
-def same(expected):
-    return pytest.approx(expected, rel=1e-6, abs=1e-6)
+def same(expected, tolerance=1e-6):
+    return pytest.approx(expected, rel=tolerance, abs=tolerance)
 
 
 def restatements(case):
@@ -52,10 +52,11 @@ def test_restating_changes_no_answer(case, tmp_path):
     for statement in {statement for pair in pairs.values() for statement in pair}:
         stated = Stated(case, statement, tmp_path)
         answers[statement] = stated.answer(solve(stated.problem))
+    sampled = case.dim == 3 and "radiation" in case.extra  # its view factors come from lines that do not turn
     differences = {
         name: max((abs(value - answers[b][key]), key) for key, value in answers[a].items())
         for name, (a, b) in pairs.items()
-        if answers[b] != same(answers[a])
+        if answers[b] != same(answers[a], 1e-2 if name == "turned" and sampled else 1e-6)
     }
     assert not differences, differences
     assert max(abs(value) for key, value in answers[PLAIN].items() if key.startswith("velocity")) > 0.01
