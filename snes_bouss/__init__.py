@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from snes_bouss.analysis.accuracy import refine_until
     from snes_bouss.analysis.branch import Branch, branch
     from snes_bouss.analysis.critical import critical
+    from snes_bouss.analysis.settle import settle
+    from snes_bouss.analysis.settled import Settled
     from snes_bouss.analysis.stability import Verdict, stability
+    from snes_bouss.analysis.time import Evolution, evolve
     from snes_bouss.driver.solver import Solver, solve
     from snes_bouss.equations.terms.term import Term
     from snes_bouss.mesh.source import Mesh
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from snes_bouss.results.solution import Solution
     from snes_bouss.solvers.anderson import Anderson
     from snes_bouss.solvers.branches import find_critical, follow_branch
+    from snes_bouss.solvers.chord import Chord
     from snes_bouss.solvers.continuation import Continuation
     from snes_bouss.solvers.damped_newton import DampedNewton
     from snes_bouss.solvers.dynamics import Dynamics
@@ -38,10 +42,12 @@ __all__ = [
     "Anderson",
     "Branch",
     "Callbacks",
+    "Chord",
     "CoarseSpace",
     "Continuation",
     "DampedNewton",
     "Dynamics",
+    "Evolution",
     "Fluid",
     "InputError",
     "Laws",
@@ -51,6 +57,7 @@ __all__ = [
     "Problem",
     "PseudoTransient",
     "Region",
+    "Settled",
     "Solution",
     "Solver",
     "Term",
@@ -60,10 +67,12 @@ __all__ = [
     "attach",
     "branch",
     "critical",
+    "evolve",
     "find_critical",
     "follow_branch",
     "refine_until",
     "rightmost_modes",
+    "settle",
     "solve",
     "stability",
 ]
@@ -75,6 +84,10 @@ _MODULES = {
     "solvers.dynamics": ("Dynamics",),
     "solvers.spectrum": ("rightmost_modes",),
     "solvers.branches": ("find_critical", "follow_branch"),
+    "analysis.settle": ("settle",),
+    "analysis.settled": ("Settled",),
+    "analysis.time": ("Evolution", "evolve"),
+    "solvers.chord": ("Chord",),
     "support.errors": ("InputError",),
     "mesh.source": ("Mesh",),
     "problem.fluids": ("Fluid",),

@@ -20,6 +20,7 @@ class Answer:
     fields: dict[str, Fields] = field(default_factory=dict)  # more fields for the VTU file, by name
     panels: list[Panel] = field(default_factory=list)  # more panels for the plot
     mode: Fields | None = None  # a disturbance to draw beside the solution
+    headline: str | None = None  # printed in place of the first line of the usual report
     drawable: bool = False  # its fields are worth writing even if a signal stopped it
     outcome: str | None = None  # printed in place of the usual report
 

@@ -98,11 +98,11 @@ class Climb:
             self._say(f"  {where}solving {goal}")
 
 
-def outcome(solution: Solution, probes: Samples) -> str:
+def outcome(solution: Solution, probes: Samples, headline: str | None = None) -> str:
     convergence = solution.convergence
     steps = f"{_count(convergence.iterations, 'step')}, {solution.seconds['solve']:.2f} s ({convergence.reason})"
     lines = [
-        f"Converged in {steps}" if solution.converged else f"Did not converge after {steps}.",
+        headline or (f"Converged in {steps}" if solution.converged else f"Did not converge after {steps}."),
         convergence.explanation,
     ]
     if solution.converged or solution.accuracy:

@@ -50,7 +50,7 @@ class Run:
         unread = solver.settings.warnings(whole_database=True)
         solution.warnings.extend([warning for warning in unread if warning not in solution.warnings])
         probes = solution.probe(self._points)
-        job.say("\n".join([answer.outcome or report.outcome(solution, probes), *answer.lines]))
+        job.say("\n".join([answer.outcome or report.outcome(solution, probes, answer.headline), *answer.lines]))
         solution.seconds |= {"start": starting, "total": perf_counter() - self._started}
         contents = summary.summarize(solution, probes) if job.outputs.summary else {}
         job.outputs.write(answer, contents | answer.summary)

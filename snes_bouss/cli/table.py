@@ -100,12 +100,16 @@ SECTIONS = {
     "Results": (
         Option("bouss_summary", "F.json", "none", "write the summary"),
         Option("bouss_vtu", "F.vtu", "none", "write the fields for ParaView"),
+        Option("bouss_frames", "N", "50", "frames of the ParaView series F.pvd that a run in time writes beside F.vtu"),
         Option("bouss_plot", "F.png", "none", "draw a figure; also .pdf or .svg"),
         Option("bouss_checkpoint", "F", "none", "save the state during the solve, at its end, and on a signal"),
         Option("bouss_checkpoint_interval", "SECONDS", "2", "least time between checkpoints"),
         Option("bouss_restart", "F", "none", "start from a checkpoint"),
         Option("bouss_sweep", "RA1,RA2,...", "none", "solve at each Rayleigh number, starting from the last"),
         Option("bouss_accuracy", "TOL", "none", "refine until the heat flows have this relative error"),
+        Option(
+            "bouss_settle_tolerance", "TOL", "0.005", "relative uncertainty at which an irregular flow's mean will do"
+        ),
         Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
         Option("bouss_quiet", "", "off", "print no line of progress per step"),
     ),
