@@ -17,7 +17,7 @@ from snes_bouss import Mesh, Problem, Solver, Wall, critical, stability
 
 _SHAPES = 15  # each gives one cavity below its onset, and one above
 _HIGHEST = 40  # the frequency, over that of free fall, up to which the sweep goes
-_NEAREST = 16  # eigenvalues about each shift
+_NEAREST = 10  # eigenvalues about each shift
 _CONDUCTING = dict.fromkeys(("left", "right", "bottom", "top"), Wall(temperature=lambda x: x[0]))
 
 
@@ -44,17 +44,18 @@ def swept(solver: Solver) -> complex:
     pin[system.fields()["pressure"].getIndices()[0]] = 1  # the pressure's free constant
     jacobian = sparse.diags(1 - pin) @ jacobian + sparse.diags(pin)
 
-    def near(shift: complex, count: int) -> np.ndarray:
+    def near(shift: complex, count: int, tolerance: float) -> np.ndarray:
         factors = linalg.splu((jacobian + shift * mass).astype(complex).tocsc())
         inverse = linalg.LinearOperator(mass.shape, lambda v: factors.solve(mass @ v), dtype=complex)
         start = np.random.default_rng(0).standard_normal(len(pin))
-        return shift - 1 / linalg.eigs(inverse, count, ncv=3 * count, v0=start, tol=1e-7, return_eigenvectors=False)
+        return shift - 1 / linalg.eigs(inverse, count, v0=start, tol=tolerance, return_eigenvectors=False)
 
-    found, frequency = list(near(0.5 * free_fall, 4)), 0.0
+    found, frequency = list(near(0.5 * free_fall, 2, 1e-3)), 0.0
     while frequency < _HIGHEST * free_fall:
-        found.extend(values := near(1j * frequency, _NEAREST if frequency < 8 * free_fall else 4))
+        found.extend(values := near(1j * frequency, _NEAREST if frequency < 4 * free_fall else 3, 1e-3))
         frequency += 0.9 * np.abs(values - 1j * frequency).max()
-    leading = max(found, key=lambda value: value.real)
+    rough = sorted(found, key=lambda value: -value.real)[:3]
+    leading = max((near(value + 1e-4 * free_fall, 1, 1e-9)[0] for value in rough), key=lambda value: value.real)
     return complex(leading.real, abs(leading.imag))
 
 
