@@ -41,6 +41,18 @@ class Branch:
         """The first bifurcation, if there is one."""
         return self.bifurcations[0] if self.bifurcations else None
 
+    @property
+    def near_misses(self) -> list[float]:
+        """Each Ra at which a mode that does not oscillate comes near to growing, and then decays faster again. That is
+        what a lack of symmetry, in the problem or only in its mesh, leaves of a branch point."""
+        rates, found = [row["growth_rate"] for row in self.rows], []
+        for index, row in enumerate(self.rows[1:-1], 1):
+            sides = rates[max(index - 4, 0) : index], rates[index + 1 : index + 5]
+            is_peak = max(*sides[0], *sides[1]) < rates[index] < 0 and not (row["frequency"] or row["bifurcation"])
+            if is_peak and all(min(side) < 2 * rates[index] for side in sides):
+                found.append(row["ra"])
+        return found
+
 
 Search = Callable[[FlowDynamics, Callable[[Point], None], float], branches.Path]
 

@@ -22,7 +22,7 @@ from snes_bouss.support.parallel import global_max, global_range
 
 _DIRECT_IN_3D = 120_000  # unknowns up to which hundreds of solves with one LU beat as many by multigrid
 _STILL = 1e-3  # of the natural speed: slower flow is the discretization's error in a state of rest
-_EXACTLY_NEUTRAL, _NEARLY_NEUTRAL = 1e-6, 1e-2  # rates, over the flow's own
+_NEARLY_NEUTRAL = 1e-2  # a rate, over the flow's own
 
 
 class FlowDynamics(Dynamics):
@@ -32,6 +32,10 @@ class FlowDynamics(Dynamics):
         super().__init__(solver.snes)
         self.solver, self._system, self.buoyancy = solver, solver.system, 1.0
         self._owned = solver.system.spaces.layout.owned
+        mesh = solver.system.mesh
+        # A plane flow under gravity has no symmetry but mirrors, and these repeat no eigenvalue.
+        self.may_repeat = mesh.dim == 3 or mesh.periodicity is not None or not solver.system.coefficients.ri
+        self.most_neutral = 2 * len(mesh.periodicity.translations) if mesh.periodicity else 0  # a shift and a drift
         if self._suits_own_lu():
             pc = self.ksp.getPC()
             pc.reset()  # the memory of its factors is needed for the new ones
@@ -61,12 +65,6 @@ class FlowDynamics(Dynamics):
         if self.ksp != self.snes.getKSP():
             self.ksp.destroy()
         super().destroy()
-
-    @property
-    def may_repeat(self) -> bool:  # type: ignore[override]
-        """A plane flow under gravity has no symmetry but mirrors, and these repeat no eigenvalue."""
-        mesh = self._system.mesh
-        return mesh.dim == 3 or mesh.periodicity is not None or not self._system.coefficients.ri
 
     def frequency(self, x: PETSc.Vec) -> float:
         """From the shear where the fluid moves. Measured at the onset of oscillation in cavities of Pr 0.02 to 10,
@@ -105,7 +103,7 @@ class FlowDynamics(Dynamics):
         if rate > _NEARLY_NEUTRAL:
             return False
         shape = slopes_of(self.fields_of(x, mode.vector.real))
-        if self._is_rigid_motion(shape, x) and rate < _EXACTLY_NEUTRAL:
+        if self._is_rigid_motion(shape):
             return True
         periodicity = self._system.mesh.periodicity
         if periodicity is None:
@@ -115,7 +113,7 @@ class FlowDynamics(Dynamics):
         shifts = [] if self.is_trivial(x) else [base.gradients @ way for way in periodicity.translations]
         return bool(shifts) and self._is_made_of(shape, shifts + drifts, x)
 
-    def _is_rigid_motion(self, shape: Slopes, x: PETSc.Vec) -> bool:
+    def _is_rigid_motion(self, shape: Slopes) -> bool:
         gradients = shape.gradients[:, :-1]
         strain = shape.volumes @ ((gradients + gradients.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))
         strain, energy = self.comm.allreduce(

@@ -77,6 +77,7 @@ def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
     width, height = np.ptp(section.x), np.ptp(section.y)
     stretched = not 0.1 < height / width < 10
     axes.set(xlim=section.x[[0, -1]], ylim=section.y[[0, -1]], aspect="auto" if stretched else "equal")
+    axes.locator_params(axis="x", nbins=2 if height > 2 * width and not stretched else 4)
     axes.set(title=title + section.cut + " (not to scale)" * stretched)
     axes.set(xlabel=section.labels[0] + " (m)" * si, ylabel=section.labels[1] + " (m)" * si)
     x, y = np.insert(section.lines, 2, np.nan, axis=1).reshape(-1, 2).T  # one line, broken after each segment
@@ -133,7 +134,7 @@ def _draw_walls(axes: Any, section: Section, si: bool) -> None:
     names = sorted(section.walls, key=lambda name: -np.nanmax(np.abs(section.walls[name][1])))[:_MOST_WALLS]
     names = [name for name in section.walls if name in names]
     lines = [axes.plot(*section.walls[name])[0] for name in names]
-    axes.set(title="Heat flux into the domain", xlabel="position along the wall", ylabel="flux" + " (W/m²)" * si)
+    axes.set(title="Heat conducted into the domain", xlabel="position along the wall", ylabel="flux" + " (W/m²)" * si)
     if lines:
         # The names come from a mesh file, so they must not be read as markup.
         for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):

@@ -24,6 +24,7 @@ _DESCENT = 16  # from one shift to the next
 _MOST_SHIFTS = 16
 _LEAST_GAP = 5e-4  # coverage counts only growth that lifts the propagator's eigenvalue by this much
 _RANKED = 0.2  # modes that decay faster than this times the shift are out of order in the propagator
+_STIFF = 0.11  # the propagator's eigenvalues for stiff modes are nearly this large, and crowd together
 _ACCURATE = 1e-3  # a mode's greatest error, over its distance from the shift
 
 
@@ -49,6 +50,7 @@ class _Search:
     floor: float  # every eigenvalue that is larger than this is among them, or slow
     left_slow: bool  # slow modes remain for a smaller shift
     failure: str
+    left_fast: bool = False  # the modes that are still wanted decay too fast for this shift
 
 
 def rightmost_modes(dynamics: Dynamics, x: PETSc.Vec, monitor: Callable[[int], None] | None = None) -> Spectrum:
@@ -82,6 +84,9 @@ def _scan(dynamics: Dynamics, propagator: Propagator, frequency: float) -> tuple
     for _ in range(_MOST_SHIFTS):
         propagator.set_shift(shift)
         search = _search(dynamics, propagator)
+        if search.left_fast and not covered:
+            shift *= 4
+            continue
         if (dynamics.may_repeat or search.floor == 1) and not search.failure and not search.left_slow:
             search = _with_repeats(dynamics, propagator, search)
         found = propagator.modes(search.basis)
@@ -101,7 +106,7 @@ def _scan(dynamics: Dynamics, propagator: Propagator, frequency: float) -> tuple
             return _merged(modes, fast), covered, ""
         shift /= _DESCENT
         fast += [mode for mode in modes if abs(mode.eigenvalue) > 0.1 * shift]
-    return fast, covered, f"The slowest modes were not resolved with {_MOST_SHIFTS} shifts."
+    return fast, covered, f"The rightmost modes were not resolved with {_MOST_SHIFTS} shifts."
 
 
 def _larger_shift(modes: list[Mode], shift: float) -> float | None:
@@ -157,7 +162,7 @@ def _search(dynamics: Dynamics, propagator: Propagator, known: _Search | None = 
         eps.setOptionsPrefix(prefix)
         eps.setOperators(matrix)
         eps.setTolerances(_TOLERANCE, _RESTARTS)
-        wanted = min(options.Reader(prefix).integer("eps_nev", _WANTED, least=1), room)
+        wanted = min(options.Reader(prefix).integer("eps_nev", _WANTED, least=1) + dynamics.most_neutral, room)
         eps.setDimensions(wanted, min(max(_VECTORS, 3 * wanted), room))
         eps.setFromOptions()
         # Whatever the options say, it is this matrix's largest eigenvalues that are wanted.
@@ -192,7 +197,7 @@ class _Progress:
     def __init__(self, propagator: Propagator, wanted: int, floor: float | None) -> None:
         self._propagator, self._wanted, self._floor = propagator, wanted, floor
         self._values, self._reach, self._converged = np.zeros(0, complex), np.zeros(0), 0
-        self._only_slow, self._enough_at = False, 0
+        self._only_slow, self._only_fast, self._enough_at = False, False, 0
 
     def record(self, _: Any, __: int, converged: int, values: Array, errors: Array) -> None:
         self._values, self._converged = np.array(values, complex), converged
@@ -210,7 +215,8 @@ class _Progress:
         may_grow, slow = self._reach[self._converged :] > 1 - _LEAST_GAP, np.abs(self._values - 1) < _SLOW
         slow = slow[self._converged :]
         self._only_slow = restarts > _PATIENCE and bool(slow[:1].any()) and not (may_grow & ~slow).any()
-        return self._only_slow or restarts >= most
+        self._only_fast = restarts > 1 and all(self._reach[self._converged :] < _STIFF)
+        return self._only_slow or self._only_fast or restarts >= most
 
     def _may_lead(self, converged: int) -> bool:
         """The propagator shows up to half of a fast mode's decay, so a slow one behind it may yet be the rightmost."""
@@ -225,6 +231,8 @@ class _Progress:
         if len(values) >= self._wanted:
             too_slow = bool((np.abs(np.array(values) - 1) < _TOO_SLOW).all())
             return _Search(basis, values, min(1.0, np.abs(values).min()), too_slow, "")
+        if self._only_fast:
+            return _Search(basis, values, _STIFF, False, "", left_fast=True)
         failure = (
             f"The eigensolver did not converge: it found {len(values)} of {self._wanted} eigenvalues by its iteration "
             f"{restarts}. Raise -eps_max_it or -eps_ncv."

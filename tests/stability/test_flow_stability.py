@@ -92,6 +92,14 @@ def test_conduction_decays_as_its_first_sine():
     )
 
 
+@pytest.mark.parametrize(("height", "wanted"), [(0.05, 4), (1, 14)])
+def test_modes_that_decay_fast_are_found_too(height, wanted):
+    problem = Problem(Mesh(n=round(3 / height), height=height), ra=0, pr=10, walls=BELOW, element="taylor-hood")
+    with Solver(problem, {"eps_nev": wanted}) as solver:
+        verdict = stability(solver)
+    assert verdict.growth_rate == pytest.approx(-((np.pi / height) ** 2), rel=0.02) and len(verdict.modes) >= wanted
+
+
 @pytest.mark.parallel
 def test_rolls_in_a_periodic_box_are_stable_though_they_can_shift():
     with Solver(Problem(Mesh(n=8, height=0.5, scale=2, grading=0), ra=4e3, pr=1, walls=PERIODIC)) as solver:
@@ -99,6 +107,18 @@ def test_rolls_in_a_periodic_box_are_stable_though_they_can_shift():
         verdict = stability(solver)
     assert verdict.stable and verdict.growth_rate < -1 and len(verdict.neutral) == 1
     assert "period" in verdict.left_out
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(("ra", "stable"), [(600, True), (800, False)])
+def test_a_layer_between_slip_plates_may_drift(ra, stable):
+    """Rolls of wavenumber pi decay or grow at a rate that is known exactly, and come in two phases."""
+    walls = {name: replace(wall, slip=name != "left") for name, wall in PERIODIC.items()}
+    problem = Problem(Mesh(n=3, height=0.5, scale=2, grading=0), ra=ra, pr=1, walls=walls, degree=4)
+    with Solver(problem, {"bouss_solver": "newton"}) as solver:
+        verdict = stability(solver)
+    assert verdict.stable is stable and len(verdict.neutral) == 1
+    assert verdict.eigenvalues[:2] == pytest.approx([(ra / 2) ** 0.5 - 2 * np.pi**2] * 2, abs=0.03)
 
 
 @pytest.mark.parallel
@@ -136,11 +156,12 @@ def test_in_si_units_the_critical_number_is_that_by_the_height():
 @pytest.mark.promise
 def test_the_roll_that_turns_against_a_tilt_ends_in_a_fold():
     def tilted(way):
-        return Problem(Mesh(n=6), ra=1e4, walls=BELOW, gravity=(0.02 * way, -1))
+        return Problem(Mesh(n=6), ra=1e4, walls=BELOW, gravity=(0.005 * way, -1))
 
     with Solver(tilted(1)) as solver:
         assert solver.solve().converged
-        assert not branch(solver, 1500).bifurcations  # the natural roll fades away smoothly
+        natural = branch(solver, 800)
+    assert not natural.bifurcations and natural.near_misses == [pytest.approx(2600, rel=0.3)]  # it fades away smoothly
     with Solver(tilted(1)) as solver:
         solver.start_from(solve(tilted(-1)))
         found = critical(solver)

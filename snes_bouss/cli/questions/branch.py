@@ -59,6 +59,12 @@ def run_search(
     found.solution.seconds["continuation"] = perf_counter() - started
     answer = Answer(found.solution, not found.failure, summary={"branch": strict(found.rows)})
     answer.summary["branch_explanation"] = found.failure
+    answer.summary["near_misses"] = found.near_misses
+    answer.lines += [
+        f"Note: near Ra = {ra:.4g} a mode comes close to growing, and the flow changes quickly. With more symmetry, in "
+        "the problem or in its mesh, that would be a branch point."
+        for ra in found.near_misses
+    ]
     if found.rows:
         job.saver.save(solver)
         si = solver.problem.fluid is not None
