@@ -1,4 +1,4 @@
-"""Exact solutions in 2D, 3D and about an axis. Their sources come from high-order differences, not from the package."""
+"""Exact solutions in 2D, 3D and about an axis. Their sources come from numerical derivatives, not from the package."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,20 @@ NU, KAPPA, RI = 0.5, 0.7, 3.0
 LAWS = Laws(
     buoyancy=lambda t: np.sin(t / 2), viscosity=lambda t: np.exp((4 - t) / 3), conductivity=lambda t: 0.2 + t**2 / 20
 )
-_H = 1e-2
-_FIRST = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / (840 * _H)
+_H = 5e-4
 
 
 def derivative(function, axis):
-    def slope(x):
-        shift = _H * np.eye(len(x))[axis][:, None]
-        return sum(weight * function(x + k * shift) for k, weight in enumerate(_FIRST, -4) if weight)
+    """By a step along the imaginary axis, which is exact to round-off."""
+    return lambda x: function(x + 1e-30j * np.eye(len(x))[axis][:, None]).imag * 1e30
 
-    return slope
+
+def difference(function, axis, x):
+    """Of fourth order, for a function that holds a `derivative`."""
+    shift = _H * np.eye(len(x))[axis][:, None]
+    return (8 * (function(x + shift) - function(x - shift)) - function(x + 2 * shift) + function(x - 2 * shift)) / (
+        12 * _H
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Exact:
 
     def _divergence(self, flux, x):
         """`flux(j)` is the function of its component j."""
-        return sum(derivative(flux(j), j)(x) for j in range(self.dim)) + (flux(0)(x) / x[0] if self.axisymmetric else 0)
+        return sum(difference(flux(j), j, x) for j in range(self.dim)) + (flux(0)(x) / x[0] if self.axisymmetric else 0)
 
     def _convected(self, field, x):
         return sum(u * derivative(field, j)(x) for j, u in enumerate(self.velocity(x)))

@@ -64,7 +64,7 @@ def test_on_curved_tetrahedra(comm, shared_path, degree):
 @pytest.mark.parametrize(
     "axisymmetric, laws, element, degree, n",
     [(True, None, PLAIN, 2, 4), (False, LAWS, PLAIN, 2, 6)]
-    + [pytest.param(*case, marks=long) for case in ((True, LAWS, SPLIT, 3, 3), (False, LAWS, SPLIT, 2, 16))]
+    + [pytest.param(*case, marks=long) for case in ((True, LAWS, SPLIT, 3, 4), (False, LAWS, SPLIT, 2, 16))]
     + [pytest.param(True, None, SPLIT, 2, 16, marks=pytest.mark.slow)]
     + [pytest.param(True, LAWS, element, 5, 3, marks=pytest.mark.slow) for element in (SPLIT, PLAIN)],
 )

@@ -66,7 +66,8 @@ def test_a_slip_wall_of_straight_pieces_is_free_of_shear_too(comm, shared_path):
 @pytest.mark.promise
 def test_a_ball_of_fluid_turns_rigidly_inside_a_slip_sphere(comm, shared_path):
     shell = """SetFactory("OpenCASCADE"); Sphere(1)={0,0,0,2}; Sphere(2)={0,0,0,1};
-    BooleanDifference(3)={Volume{1};Delete;}{Volume{2};Delete;}; Mesh.MeshSizeMax=0.7; Mesh.ElementOrder=2;
+    BooleanDifference(3)={Volume{1};Delete;}{Volume{2};Delete;}; Mesh.MeshSizeMax=0.6; Mesh.ElementOrder=2;
+    Mesh.MeshSizeFromCurvature=12; Mesh.HighOrderOptimize=1;
     inner()=Surface In BoundingBox{-1.1,-1.1,-1.1,1.1,1.1,1.1}; outer()=Surface{:}; outer()-=inner();
     Physical Surface("inner")={inner()}; Physical Surface("outer")={outer()}; Physical Volume(1)={3};"""
     walls = {"inner": Wall(velocity=lambda x: (-x[1], x[0], 0), temperature=1), "outer": Wall(slip=True)}
