@@ -37,7 +37,7 @@ class Surfaces:
         mesh, self._space, self._references = spaces.mesh, spaces.temperature, references
         self.facets = facets = spaces.facets(around_fluid(placement))
         self._on = on = facets.cell, facets.side
-        self._spaces, self.to_kelvin = spaces, KELVIN + problem.zero
+        self._spaces, self._up, self.to_kelvin = spaces, problem.up(mesh.dim), KELVIN + problem.zero
         self._values = facets.values(spaces.temperature.element)[:, :, : spaces.temperature.nodes_per_cell]
         self._nodes = spaces.temperature.cell_nodes[facets.cell]
 
@@ -72,6 +72,7 @@ class Surfaces:
             self._spaces.axisymmetric,
             None if mesh.midpoints is None else nodes[:, mesh.dim :],
             list(mesh.periodicity.translations) if mesh.periodicity else (),
+            up=self._up,
         )
 
     def _at_points(self, nodes: Array) -> Array:

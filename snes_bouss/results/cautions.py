@@ -6,6 +6,7 @@ from snes_bouss.equations.discretization import TEMPERATURE
 from snes_bouss.equations.equations import Equations, State
 from snes_bouss.equations.surfaces import Surfaces
 from snes_bouss.results.heat import WallHeat
+from snes_bouss.support.parallel import anywhere
 
 _LIKE_KELVIN = (230.0, 380.0)  # where the coldest wall of an everyday problem lies, in kelvin
 _BACKFLOW = 0.01  # the share of the flow through the domain that may come in by an outlet unremarked
@@ -21,6 +22,12 @@ def before_solving(equations: Equations) -> list[str]:
             f"The temperatures, {low:g} to {high:g}, are taken as degrees Celsius, but look like kelvin. Say which "
             "they are with -bouss_temperature_unit K or C."
         )
+    for placed in equations.placement.with_condition("slip") if problem.radiates else ():
+        if placed.wall.emissivity is None and anywhere(equations.comm, placed.mask):
+            warnings.append(
+                f"The slip wall '{placed.name}' radiates like any other wall, and is no mirror. If it stands for a plane "
+                f"of symmetry, mesh the whole, or come near to it with -bouss_bc_{placed.name}_emissivity 0."
+            )
     opened = [placed.name for placed in equations.placement.with_condition("open")]
     if opened and equations.coefficients.ri:
         taken = f"The flow depends on it, and {references.reference:g} was taken."
