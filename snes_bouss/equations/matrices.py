@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.equations.assembly import Operator
@@ -34,7 +35,7 @@ class Matrices:
 
     def restate(self, equations: Equations) -> None:
         self._equations, self._pressure_mass = equations, lumped_mass(equations)
-        self._current: set[Operator] = set()  # the matrices that depend on no state, and are filled
+        self._current: set[Operator] = set()  # those whose parts that depend on no state are up to date
 
     def _operator(self, kind: str, fields: tuple[str, ...]) -> Operator:
         if (kind, fields) not in self._operators:
@@ -59,6 +60,9 @@ class Matrices:
         """Fill them with these cell matrices at a state, plus `shift` times the mass matrix."""
         equations, sparse, matrices = self._equations, self._operator("derivative", fields), self.of(fields)
         sparse.assemble(equations, state, cell_matrices)
+        if fields == (VELOCITY, PRESSURE) and sparse not in self._current:
+            _ignore_pressure_levels(equations, sparse)
+            self._current.add(sparse)
         if shift:
             sparse.matrix.axpy(shift, self.mass(fields), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         if sparse.preconditioner is not sparse.matrix:
@@ -95,6 +99,20 @@ class Matrices:
             radiating.destroy()
         for operator in self._operators.values():
             operator.destroy()
+
+
+def _ignore_pressure_levels(equations: Equations, oseen: Operator) -> None:
+    """Give the matrix the null space of the closed bodies of fluid. Otherwise round-off moves their pressures' levels
+    at each Picard step, which a norm of the whole step would see as a failure to converge."""
+    space, piece, levels = equations.spaces.pressure, equations.constraints.fluid_piece, []
+    for closed in np.flatnonzero(equations.constraints.closed):
+        levels.append(oseen.layout.create_vector())
+        oseen.layout.insert(levels[-1], {PRESSURE: 1.0 * space.touching(piece == closed)[:, None]})
+        levels[-1].normalize()
+    null_space = PETSc.NullSpace().create(vectors=levels, comm=equations.comm)
+    oseen.matrix.setNullSpace(null_space)
+    for part in (null_space, *levels):
+        part.destroy()
 
 
 class _Radiating:

@@ -25,8 +25,8 @@ def before_solving(equations: Equations) -> list[str]:
     for placed in equations.placement.with_condition("slip") if problem.radiates else ():
         if placed.wall.emissivity is None and anywhere(equations.comm, placed.mask):
             warnings.append(
-                f"The slip wall '{placed.name}' radiates like any other wall, and is no mirror. If it stands for a plane "
-                f"of symmetry, mesh the whole, or come near to it with -bouss_bc_{placed.name}_emissivity 0."
+                f"The slip wall '{placed.name}' radiates like any other wall, and is no mirror. If it stands for a "
+                f"plane of symmetry, mesh the whole, or come near to it with -bouss_bc_{placed.name}_emissivity 0."
             )
     opened = [placed.name for placed in equations.placement.with_condition("open")]
     if opened and equations.coefficients.ri:
