@@ -1,16 +1,18 @@
 """What the command prints."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.system import System
-from snes_bouss.mesh.survey import Survey
 from snes_bouss.problem import tables
 from snes_bouss.results import cautions, regime
 from snes_bouss.results.probes import Samples
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers.progress import Progress
+
+if TYPE_CHECKING:
+    from snes_bouss.mesh.survey import Survey
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
 
@@ -167,7 +169,7 @@ def sweep_table(rows: Sequence[dict[str, Any]]) -> str:
     return "\n".join(" ".join(f"{cell:>12}" for cell in line) for line in lines)
 
 
-def mesh_listing(name: str, sizes: Survey, notes: Sequence[str]) -> str:
+def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str]) -> str:
     face, cell = ("length", "area") if sizes.dimension == 2 else ("area", "volume")
     lines = [
         f"{name}: {sizes.cells:,} {_CELLS[sizes.dimension]}, {sizes.vertices:,} vertices, {cell} {sizes.measure:.6g}",

@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.equations import coarse_space, onset, pressure, transfer
+from snes_bouss.equations import onset, pressure, transfer
 from snes_bouss.equations.cells import CellState
 from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization, Scheme
 from snes_bouss.equations.equations import NO_STATE, Equations, State
@@ -216,6 +216,8 @@ class System:
 
     def coarse_space(self, fields: tuple[str, ...]) -> protocol.CoarseSpace:
         if fields not in self._coarse_spaces:
+            from snes_bouss.equations import coarse_space
+
             self._coarse_spaces[fields] = coarse_space.build(self.equations, fields)
         return self._coarse_spaces[fields]
 

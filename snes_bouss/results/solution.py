@@ -6,7 +6,6 @@ from snes_bouss.results import probes
 from snes_bouss.results.files import PathLike
 from snes_bouss.results.findings import Findings
 from snes_bouss.results.probes import Samples
-from snes_bouss.results.summary import summarize
 
 
 class Solution(Findings):
@@ -18,6 +17,8 @@ class Solution(Findings):
 
     def summary(self, points: Any = ()) -> dict[str, Any]:
         """What -bouss_summary writes, with probes at `points`."""
+        from snes_bouss.results.summary import summarize
+
         return summarize(self, self.probe(points))
 
     def write_vtu(self, path: PathLike) -> None:
