@@ -1,8 +1,10 @@
 """Check the verdict on seeded cavities, either side of their onset, against a sweep of complex shifts by SciPy.
 
-Writes the table in docs/stability.md, and fails if any verdict differs. An argument limits the number of shapes.
+Writes the table in docs/stability.md, and fails if any verdict differs. With numbers as arguments it runs only those
+shapes, and keeps the others' latest results.
 """
 
+import json
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from benchmarks.harness import RESULTS
 from benchmarks.pages import DOCS, publish, table
 from snes_bouss import Mesh, Problem, Solver, Wall, critical, stability
 
@@ -21,11 +24,11 @@ _NEAREST = 10  # eigenvalues about each shift
 _CONDUCTING = dict.fromkeys(("left", "right", "bottom", "top"), Wall(temperature=lambda x: x[0]))
 
 
-def shapes(count: int) -> Iterator[tuple[Problem, np.ndarray]]:
+def shapes() -> Iterator[tuple[Problem, np.ndarray]]:
     """Cavities at a low Ra, and how far below and above the onset to judge each. The meshes are small on purpose."""
     random = np.random.default_rng(16)
     prandtl, heights = np.geomspace(0.02, 10, _SHAPES), random.permutation(np.geomspace(1, 10, _SHAPES))
-    for pr, height in zip(prandtl[:count], heights, strict=False):
+    for pr, height in zip(prandtl, heights, strict=True):
         walls = _CONDUCTING if random.random() < 0.4 else {}
         mesh = Mesh(n=10, height=round(height, 1), stretch=sqrt(height))
         yield Problem(mesh, ra=3e4 * pr / height, pr=pr, walls=walls), random.uniform(0.01, 0.1, 2)
@@ -59,26 +62,36 @@ def swept(solver: Solver) -> complex:
     return complex(leading.real, abs(leading.imag))
 
 
-def main(count: int) -> int:
-    rows, failed = [], False
-    for problem, (below, above) in shapes(count):
-        with Solver(problem, {"bouss_condense": "flow"}) as solver:
-            onset = critical(solver, reach=1e5)
-            assert onset.critical, onset.failure
-            for factor in (1 - below, 1 + above):
-                solver.update(replace(solver.problem, ra=factor * onset.critical["ra"]))
-                assert solver.solve().converged
-                verdict, leading = stability(solver), swept(solver)
-                failed |= verdict.stable != (leading.real < 0)
-                shape = [f"{problem.pr:.3g}", problem.mesh.height, "conducting" if problem.walls else "insulated"]
-                values = [f"{value.real:.4g} + {value.imag:.4g}i" for value in (verdict.eigenvalues[0], leading)]
-                word = {True: "stable", False: "unstable", None: "undecided"}[verdict.stable]
-                rows.append([*shape, f"{solver.problem.ra:.4g}", word, *values])
-                print(*rows[-1], f"({verdict.solves} solves)", flush=True)
+def compare(problem: Problem, below: float, above: float) -> Iterator[tuple[bool, list]]:
+    """Whether the two agree, and a row of the table, on each side of the onset."""
+    shape = [f"{problem.pr:.3g}", problem.mesh.height, "conducting" if problem.walls else "insulated"]
+    with Solver(problem, {"bouss_condense": "flow"}) as solver:
+        onset = critical(solver, reach=1e5)
+        assert onset.critical, onset.failure
+        for factor in (1 - below, 1 + above):
+            solver.update(replace(solver.problem, ra=factor * onset.critical["ra"]))
+            assert solver.solve().converged
+            verdict, leading = stability(solver), swept(solver)
+            values = [
+                f"{z.real:.4g}" + f" + {z.imag:.4g}i" * bool(z.imag > 1e-6) for z in (verdict.eigenvalues[0], leading)
+            ]
+            word = {True: "stable", False: "unstable", None: "undecided"}[verdict.stable]
+            print(*shape, f"{solver.problem.ra:.4g}", word, *values, f"({verdict.solves} solves)", flush=True)
+            yield verdict.stable == bool(leading.real < 0), [*shape, f"{solver.problem.ra:.4g}", word, *values]
+
+
+def main(chosen: list[int]) -> int:
+    RESULTS.mkdir(exist_ok=True)
+    results = []
+    for number, (problem, margins) in enumerate(shapes()):
+        path = RESULTS / f"verdicts-{number}.json"
+        if number in chosen or not chosen:
+            path.write_text(json.dumps(list(compare(problem, *margins))))
+        results += json.loads(path.read_text()) if path.exists() else []
     header = ["Pr", "height", "top and bottom", "Ra", "verdict", "its eigenvalue", "the sweep's"]
-    publish(DOCS / "stability.md", "verdicts", table(header, rows))
-    return int(failed)
+    publish(DOCS / "stability.md", "verdicts", table(header, [row for _, row in results]))
+    return int(not all(agrees for agrees, _ in results))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else _SHAPES))
+    sys.exit(main([int(word) for word in sys.argv[1:]]))

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from snes_bouss.solvers.arclength import Corrector
 from snes_bouss.solvers.crossing import Point
 from snes_bouss.solvers.dynamics import Dynamics
-from snes_bouss.solvers.spectrum import load_slepc
+from snes_bouss.solvers.eigensolver import load_slepc
 from snes_bouss.solvers.walk import Stopped, Walk
 from snes_bouss.support.errors import InputError, Interrupted
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from snes_bouss.solvers.arclength import Corrector, Place
 from snes_bouss.solvers.crossing import Point, decaying_twin, locate_crossing, locate_turn
-from snes_bouss.solvers.spectrum import MOST_GROWING, rightmost_modes
+from snes_bouss.solvers.eigensolver import MOST_GROWING
+from snes_bouss.solvers.spectrum import rightmost_modes
 from snes_bouss.support.errors import Interrupted
 
 _FIRST, _LONGEST, _SHORTEST = 0.2, 0.7, 1e-5  # steps, in arclength

@@ -1,0 +1,170 @@
+"""SLEPc's search for the propagator's largest eigenvalues, and when it may stop."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from snes_bouss.solvers.dynamics import Dynamics
+from snes_bouss.solvers.propagator import Propagator
+from snes_bouss.support import compat, options
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+
+MOST_GROWING = 16  # eigenvalues; a state with more is not worth counting
+LEAST_GAP = 5e-4  # an eigenvalue that is not this far inside the unit circle may belong to a growing mode
+_WANTED, _VECTORS, _TOLERANCE, _RESTARTS = 4, 30, 1e-5, 60  # the defaults of -eps_nev, _ncv, _tol and _max_it
+_SLOW = 0.15  # how near to 1 an eigenvalue is for a mode that a smaller shift resolves sooner
+_TOO_SLOW = 3e-3  # and how near for one that this shift cannot measure well
+_STIFF = 0.11  # the eigenvalues of stiff modes are nearly this large, and crowd together
+_PATIENCE = 4  # restarts before slow modes are left to a smaller shift
+_LONG_ENOUGH = 12  # restarts before the rest of the wanted modes are given up, if they all decay
+
+
+def load_slepc() -> Any:
+    """slepc4py's module SLEPc. Raises InputError, with the remedy, if it is missing."""
+    try:
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise InputError(
+            f"Stability needs slepc4py, which cannot be loaded ({error}). Install the version that matches petsc4py "
+            f"{compat.version()}: `sudo apt-get install python3-slepc4py-real`, `conda install -c conda-forge "
+            "slepc4py` or `pip install slepc4py`."
+        ) from None
+    return SLEPc
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """One run of the eigensolver on the propagator."""
+
+    basis: list[Array]  # orthonormal, of the invariant subspace that converged
+    values: list[complex]  # the propagator's eigenvalues in it
+    floor: float  # every eigenvalue that is larger than this is among them, or slow
+    left_slow: bool = False  # slow modes remain for a smaller shift
+    left_fast: bool = False  # the modes that are still wanted decay too fast for this shift
+    failure: str = ""
+
+
+def with_repeats(dynamics: Dynamics, propagator: Propagator, search: Search) -> Search:
+    """One start vector reaches only one mode of a repeated eigenvalue. So start again, in the rest of the space."""
+    while np.count_nonzero(np.abs(search.values) > 1) < MOST_GROWING:
+        more = largest_eigenvalues(dynamics, propagator, search)
+        if not any(abs(value) > search.floor * (1 + 10 * _TOLERANCE) for value in more.values):
+            break
+        search = Search(search.basis + more.basis, search.values + more.values, search.floor)
+    return search
+
+
+def largest_eigenvalues(dynamics: Dynamics, propagator: Propagator, known: Search | None = None) -> Search:
+    """The largest eigenvalues of the propagator; or, outside a `known` subspace, those as large as its own."""
+    slepc, matrix, prefix = load_slepc(), propagator.matrix, dynamics.snes.getOptionsPrefix()
+    read = options.Reader(prefix)
+    room = matrix.getSize()[0] - (len(known.basis) if known else 0)
+    if room < 1:
+        return Search([], [], 0.0, failure="" if known else "No unknown changes in time: the mass matrix is zero.")
+    with ExitStack() as cleanup:
+
+        def as_vector(values: Array) -> PETSc.Vec:
+            vector = matrix.createVecRight()
+            cleanup.callback(vector.destroy)
+            vector.setArray(values)
+            return vector
+
+        eps = slepc.EPS().create(matrix.getComm())
+        cleanup.callback(eps.destroy)
+        eps.setOptionsPrefix(prefix)
+        eps.setOperators(matrix)
+        eps.setTolerances(_TOLERANCE, _RESTARTS)
+        wanted = min(read.integer("eps_nev", _WANTED, least=1) + dynamics.most_neutral, room)
+        eps.setDimensions(wanted, min(max(_VECTORS, 3 * wanted), room))
+        eps.setFromOptions()
+        # Whatever the options say, it is this matrix's largest eigenvalues that are wanted.
+        eps.setProblemType(slepc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
+        eps.getST().setType("shift")
+        eps.getST().setShift(0.0)
+        eps.setTrackAll(True)
+        if known:
+            eps.setDimensions(1, min(_VECTORS // 3, room))
+            eps.setDeflationSpace([as_vector(vector) for vector in known.basis])
+        eps.setInitialSpace([as_vector(propagator.apply(propagator.random()))])
+        progress = _Progress(propagator, wanted, known.floor if known else None, read.text("eps_nev") is not None)
+        eps.setMonitor(progress.record)
+        eps.setStoppingTest(progress.should_stop)
+        eps.solve()
+        if propagator.error:
+            raise propagator.error
+        values, basis = [complex(eps.getEigenvalue(i)) for i in range(eps.getConverged())], []
+        for vector in eps.getInvariantSubspace() if values else []:
+            basis.append(vector.array_r.copy())
+            vector.destroy()
+        return progress.outcome(basis, values, eps.getIterationNumber())
+
+
+class _Progress:
+    """Decides when the eigensolver has done enough. With `floor`, it looks only for eigenvalues above that. If it
+    `insists`, no fewer than the `wanted` number will do.
+
+    SLEPc tests before it monitors, so the approximate eigenvalues here are those of the restart before.
+    """
+
+    def __init__(self, propagator: Propagator, wanted: int, floor: float | None, insists: bool) -> None:
+        self._propagator, self._wanted, self._floor, self._insists = propagator, wanted, floor, insists
+        self._values, self._reach, self._converged = np.zeros(0, complex), np.zeros(0), 0
+        self._enough_at = 0  # the restart at which the wanted number had converged
+        self._rest = ""  # what the unconverged modes are, if that is a reason to stop: slow, fast or decaying
+
+    def record(self, _: Any, __: int, converged: int, values: Array, errors: Array) -> None:
+        self._values, self._converged = np.array(values, complex), converged
+        self._reach = np.abs(self._values) * (1 + np.array(errors))  # how large each may turn out to be
+
+    def should_stop(self, _: Any, restarts: int, most: int, converged: int, __: int) -> bool:
+        if self._propagator.error or restarts >= most:
+            return True
+        if self._floor is not None:
+            return converged > 0 or (restarts > 1 and all(self._reach < self._floor))
+        if converged >= self._wanted:
+            self._enough_at = self._enough_at or restarts
+            counted = converged >= min(MOST_GROWING, 1 + np.count_nonzero(np.abs(self._values) > 1))
+            return (counted and not self._may_lead(converged)) or restarts >= 2 * self._enough_at + 2
+        self._rest = self._judge_rest(restarts)
+        return bool(self._rest)
+
+    def _may_lead(self, converged: int) -> bool:
+        """The propagator shows up to half of a fast mode's decay, so a slow one behind it may yet be the rightmost."""
+        if not len(self._values) or abs(self._values[0]) >= 1 or not self._values[0].imag:
+            return False
+        slow = np.abs(np.angle(self._values)) < 0.5
+        return bool((slow & (self._reach > abs(self._values[0]) ** 2))[converged:].any())
+
+    def _judge_rest(self, restarts: int) -> str:
+        values, reach = self._values[self._converged :], self._reach[self._converged :]
+        if not len(values):
+            return ""
+        may_grow, slow = reach > 1 - LEAST_GAP, np.abs(values - 1) < _SLOW
+        if all(reach < _STIFF):
+            return "fast"
+        if restarts > _PATIENCE and slow[0] and not any(may_grow & ~slow):
+            return "slow"
+        return (
+            "decaying" if restarts > _LONG_ENOUGH and self._converged and not (self._insists or any(may_grow)) else ""
+        )
+
+    def outcome(self, basis: list[Array], values: list[complex], restarts: int) -> Search:
+        if self._floor is not None:
+            return Search(basis, values, self._floor)
+        if len(values) >= self._wanted or self._rest == "decaying":
+            too_slow = all(np.abs(np.array(values) - 1) < _TOO_SLOW)
+            return Search(basis, values, min(1.0, np.abs(values).min()), left_slow=too_slow)
+        if self._rest == "slow":
+            return Search(basis, values, 1.0, left_slow=True)
+        if self._rest == "fast":
+            return Search(basis, values, _STIFF, left_fast=True)
+        failure = (
+            f"The eigensolver did not converge: it found {len(values)} of {self._wanted} eigenvalues by its iteration "
+            f"{restarts}. Raise -eps_max_it or -eps_ncv."
+        )
+        return Search(basis, values, 1.0, failure=failure)
