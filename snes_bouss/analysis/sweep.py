@@ -7,7 +7,6 @@ from typing import Any
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.solution import Solution
-from snes_bouss.results.summary import strict
 
 Row = dict[str, Any]
 
@@ -27,6 +26,8 @@ def sweep(
 
 
 def row(problem: Problem, solution: Solution) -> Row:
+    from snes_bouss.results.summary import strict
+
     names = ("converged", "reason", "iterations", "linear_iterations")
     values = {"ra": problem.ra, **{name: getattr(solution.convergence, name) for name in names}}
     values |= {"nusselt": solution.nusselt, "heat_flow": solution.heat_flow}

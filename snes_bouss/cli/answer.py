@@ -1,11 +1,11 @@
 """What a question gives back to the command, to print and to write."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from snes_bouss.analysis.sweep import was_interrupted
 from snes_bouss.equations.fields import Fields
-from snes_bouss.results.plot import Panel
 from snes_bouss.results.solution import Solution
 
 
@@ -18,7 +18,7 @@ class Answer:
     lines: list[str] = field(default_factory=list)  # printed after the usual report
     summary: dict[str, Any] = field(default_factory=dict)  # keys to add or replace
     fields: dict[str, Fields] = field(default_factory=dict)  # more fields for the VTU file, by name
-    panels: list[Panel] = field(default_factory=list)  # more panels for the plot
+    panels: list[Callable[[Any], None]] = field(default_factory=list)  # each draws on new axes of the plot
     mode: Fields | None = None  # a disturbance to draw beside the solution
     headline: str | None = None  # printed in place of the first line of the usual report
     drawable: bool = False  # its fields are worth writing even if a signal stopped it

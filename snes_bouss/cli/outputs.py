@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from snes_bouss.cli.answer import Answer
-from snes_bouss.results import files, plot, summary
+from snes_bouss.results import files
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root
@@ -22,11 +22,10 @@ class Outputs:
 
     def write(self, answer: Answer, contents: dict[str, Any]) -> None:
         """`contents` is the summary. Try every file before reporting one that failed."""
-        solution = answer.solution
-        tasks = [(self.summary, lambda path: on_root(solution.mesh.comm, lambda: summary.write(path, contents)))]
+        tasks = [(self.summary, lambda path: write_summary(path, contents, answer.solution.mesh.comm))]
         if answer.has_fields:
             tasks += [(self.vtu, lambda path: _write_vtu(path, answer))]
-            tasks += [(self.plot, lambda path: plot.write_plot(path, solution, answer.panels, answer.mode))]
+            tasks += [(self.plot, lambda path: _write_plot(path, answer))]
         failures = []
         for path, task in tasks:
             try:
@@ -36,6 +35,21 @@ class Outputs:
                 failures.append(str(error))
         if failures:
             raise InputError(" ".join(failures))
+
+
+# Each writer is imported only when it is used, so that the command starts sooner.
+
+
+def write_summary(path: str, contents: dict[str, Any], comm: Comm) -> None:
+    from snes_bouss.results import summary
+
+    on_root(comm, lambda: summary.write(path, contents))
+
+
+def _write_plot(path: str, answer: Answer) -> None:
+    from snes_bouss.results.plot import write_plot
+
+    write_plot(path, answer.solution, answer.panels, answer.mode)
 
 
 def _write_vtu(path: str, answer: Answer) -> None:
@@ -61,7 +75,9 @@ def read_outputs(read: options.Reader, comm: Comm) -> Outputs:
                     )
                 taken[os.path.realpath(path)] = name
         if written["plot"]:
-            plot.check_format(written["plot"])
+            from snes_bouss.results.plot import check_format
+
+            check_format(written["plot"])
 
     on_root(comm, check)
     return Outputs(**written)

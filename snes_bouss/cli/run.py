@@ -5,18 +5,17 @@ from time import perf_counter
 
 from snes_bouss.cli import report, table
 from snes_bouss.cli.job import Job
-from snes_bouss.cli.outputs import read_outputs
+from snes_bouss.cli.outputs import read_outputs, write_summary
 from snes_bouss.cli.problem import read_problem
 from snes_bouss.cli.questions import read_question
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.mesh.survey import survey
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import checkpoint, summary
+from snes_bouss.results import checkpoint
 from snes_bouss.results.probes import check_points
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.parallel import Comm, on_root
+from snes_bouss.support.parallel import Comm
 
 
 class Run:
@@ -52,19 +51,21 @@ class Run:
         probes = solution.probe(self._points)
         job.say("\n".join([answer.outcome or report.outcome(solution, probes, answer.headline), *answer.lines]))
         solution.seconds |= {"start": starting, "total": perf_counter() - self._started}
-        contents = summary.summarize(solution, probes) if job.outputs.summary else {}
+        contents = solution.summary(self._points) if job.outputs.summary else {}
         job.outputs.write(answer, contents | answer.summary)
         if job.saver.failure:
             raise InputError(job.saver.failure)
         return answer.answered
 
     def _describe_mesh(self) -> bool:
+        from snes_bouss.mesh.survey import survey
+
         mesh = self._problem.with_resolved_mesh().mesh
         distributed = mesh.distribute(self._comm)
         sizes, path = survey(distributed), self._job.outputs.summary
         self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes))
         if path:
-            on_root(self._comm, lambda: summary.write(path, {"mesh": mesh.settings() | asdict(sizes)}))
+            write_summary(path, {"mesh": mesh.settings() | asdict(sizes)}, self._comm)
         return True
 
 
