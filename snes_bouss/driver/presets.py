@@ -22,9 +22,7 @@ class Size:
     unknowns: int  # in the global system
     ranks: int
     resolved: bool  # whether the mesh is fine enough for multigrid
-
-
-load = read_file
+    continuous_pressure: bool = False
 
 
 def all_files() -> list[str]:
@@ -72,6 +70,9 @@ def _linear_file(name: str, size: Size) -> Options:
     linear = read_file(name)
     if size.dim == 3:  # MUMPS's own choice of ordering is the better one there
         linear.pop("mat_mumps_icntl_7", None)
+    elif size.continuous_pressure and "mat_mumps_icntl_7" in linear:
+        # Minimum degree: for these elements, minimum fill takes 4 to 20 times the flops.
+        linear["mat_mumps_icntl_7"] = "0"
     return linear
 
 
@@ -81,8 +82,9 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     named = [name for name in given.get("bouss_solver", "").lower().split(",") if name and "pc_type" in read_file(name)]
     name, why = named[0] if named else "", ""
     if named:
-        dropped = read_file(named[0]).keys() - _linear_file(named[0], size).keys()
-        defaults = {option: value for option, value in defaults.items() if option not in dropped}
+        fitted = _linear_file(named[0], size)
+        dropped = dict(read_file(named[0]).items() - fitted.items())
+        defaults = fitted | {option: value for option, value in defaults.items() if option not in dropped}
     elif given.get("pc_type", "lu") == "lu":
         name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
         defaults = _linear_file(name, size) | defaults

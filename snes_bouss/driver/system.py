@@ -168,11 +168,17 @@ class System:
         return self._matrices.linearize(fields, blocks, state, shift)
 
     def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, preconditioner: PETSc.Mat) -> None:
-        exact, perturbed = self.jacobian(x)
+        exact, perturbed = self.jacobian(x, shift=1e-6 * self._mean_flow_shift())
         if preconditioner not in (exact, perturbed):  # the parts of SNESCOMPOSITE have their own, from the DM
             perturbed.copy(preconditioner, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         if operator not in (exact, preconditioner):  # matrix-free: assembling it moves its base point
             operator.assemble()
+
+    def _mean_flow_shift(self) -> float:
+        """Between periodic and slip walls nothing holds a mean flow back, and the matrices are singular. A shift by a
+        share of this viscous rate makes a step leave the mean flow as it is. Elsewhere it is 0."""
+        is_free = self.mesh.periodicity is not None and self.equations.placement.has("slip")
+        return is_free / (self.scales.reynolds * self.time_scale())
 
     def _new_jacobian(self, _: PETSc.DM) -> PETSc.Mat:
         x = self.rest()
@@ -199,6 +205,7 @@ class System:
 
     def oseen_operator(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
         with logged("BoussPicardOps"):
+            shift = shift or 0.1 * self._mean_flow_shift()
             return self._linearize((VELOCITY, PRESSURE), CellState.oseen_operator, self.state(x, at), shift)
 
     def norm_matrix(self) -> PETSc.Mat:

@@ -9,10 +9,10 @@ from snes_bouss.solvers import progress, protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, forget, python_context, report, residual, say
 from snes_bouss.solvers.coarse_start import solved_coarse
 from snes_bouss.solvers.jacobian import matrices_of
-from snes_bouss.solvers.ladder import Gait, Ladder
-from snes_bouss.solvers.onset import Onset, is_marginal
-from snes_bouss.solvers.rest import Conduction, is_at_rest, stop_flow
-from snes_bouss.solvers.stages import Stages
+from snes_bouss.solvers.ladder import WITHIN_REACH, Gait, Ladder
+from snes_bouss.solvers.onset import Onset, fading, has_clear_rolls, is_safely_stable, loads_with_rolls
+from snes_bouss.solvers.rest import Conduction, is_at_rest, is_layered, stop_flow
+from snes_bouss.solvers.stages import Stages, Veto
 from snes_bouss.support import libpetsc, options
 from snes_bouss.support.arrays import Array
 
@@ -24,6 +24,7 @@ _STAGE = {
     "snes_max_it": "40",
 }
 _DECADES = 9  # of the load, over which to look for one that can be solved from rest
+_PATIENCE, _LEAST_PATIENCE = 5e6, 150  # a climb may take the first over the number of unknowns, in steps
 _PICARD = {
     "snes_type": "python",
     "snes_python_type": "snes_bouss.Picard",
@@ -35,11 +36,11 @@ _PICARD = {
 class Continuation(PythonSNES):
     """Solves at full load if it can, and otherwise climbs to it in stages, which the SNES `stage_` solves.
 
-    It tries three starts in turn, until one solves some load:
+    It tries three starts in turn, until one leads to the full load (or, if it is not to persist, to any):
     1. the given state, unless that is at rest;
     2. the solution on a coarser mesh, found by another solver of this type (`coarse_`);
     3. conduction. If that is itself a solution, but an unstable one, it takes the rolls that Picard steps (`onset_`)
-       find just above their onset.
+       find just above their onset. It never ends at a state of rest that it has not found to be stable.
     From that load it climbs as ladder.py decides. Each step of a stage is one iteration here, and the norm that is
     monitored and tested is always that of the real problem. A host follows the climb through progress.py.
 
@@ -51,6 +52,7 @@ class Continuation(PythonSNES):
     def __init__(self) -> None:
         super().__init__()
         self.coarse_start, self.persist, self.ratio, self.monitor = True, True, 4.0, False
+        self.patience = 0  # steps; 0 leaves it to the size of the problem
         self.reached = 0.0  # the highest load that the latest solve solved
         self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
         self.coarse_steps: list[int] = []  # from the finest coarse level down
@@ -59,6 +61,7 @@ class Continuation(PythonSNES):
         self.coarse_start = read.flag("snes_continuation_coarse", self.coarse_start)
         self.persist = read.flag("snes_continuation_persist", self.persist)
         self.ratio = read.number("snes_continuation_ratio", self.ratio, above=1)
+        self.patience = read.integer("snes_continuation_patience", self.patience)
         self.monitor = read.flag("snes_continuation_monitor", self.monitor)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
@@ -67,7 +70,7 @@ class Continuation(PythonSNES):
         matrix_free = {"snes_mf" if all(free) else "snes_mf_operator": ""} if any(free) else {}
         self.stage = self.nest(snes, _twin(snes, x), "stage_", _STAGE | matrix_free)
         self._conduction = Conduction(self)
-        self._solved, self._earlier = self.own(x.duplicate()), self.own(x.duplicate())
+        self._best, self._solved, self._earlier = (self.own(x.duplicate()) for _ in range(3))
 
     def forget(self) -> None:
         super().forget()
@@ -79,7 +82,7 @@ class Continuation(PythonSNES):
         if (matrices := matrices_of(snes))[0].getType() != "mffd":
             self.stage.setJacobian(None, *matrices)
         self.reached, self.growth, self.coarse_steps = 0.0, None, []
-        self._stages = Stages(snes, self.stage, self.monitor)
+        self._stages = Stages(snes, self.stage, self.monitor, not progress.is_coarse(snes))
         try:
             return self._solve(snes, x, progress.begin(snes))
         finally:
@@ -93,12 +96,22 @@ class Continuation(PythonSNES):
         if stages.reason:
             self._record(snes, x, float(stages.reason > 0))
             return stages.reason
+
+        def at_rest_again(state: PETSc.Vec, _: float) -> bool:
+            return not is_safely_stable(self.growth) and is_layered(snes, state)
+
         if not is_at_rest(snes, x):
-            self._climb(snes, x, (1.0, start_load or 0.1), Gait.LEAP if start_load else Gait.MARCH)
+            self._climb(snes, x, (1.0, start_load or 0.1), Gait.LEAP if start_load else Gait.MARCH, at_rest_again)
         if self.coarse_start and not (self.reached or stages.reason) and (load := self._start_from_coarse(snes, x)):
-            self._climb(snes, x, (load, load / 10), Gait.MARCH if self.persist else Gait.LEAP)
-        if not (self.reached or stages.reason):
+            # A coarse level's failures are cheap, so it tries the full load first.
+            loads = (load, load / 10) if self.persist else (1.0, load) if WITHIN_REACH <= load < 1 else (load,)
+            self._climb(snes, x, loads, Gait.MARCH, at_rest_again)
+        # A start may also have led to a branch that ends short of the full load.
+        if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
             self._from_rest(snes, x)
+        if self.reached and not stages.reason:
+            self._best.copy(x)
+        progress.record_growth(snes, self.growth)
         self.count_linear(stages.linear_iterations)
         residual(snes, x)
         if stages.last_reason != Reason.DIVERGED_LINEAR_SOLVE:
@@ -111,8 +124,7 @@ class Continuation(PythonSNES):
         """Whether x is not finite, or is nearly still fluid that would pass the test at once, stable or not."""
         if not isfinite(x.norm()):
             return protocol.optional(snes, "rest") is not None
-        disturbance = protocol.optional(snes, "disturbance")
-        return disturbance is not None and not is_at_rest(snes, x) and disturbance(x) is not None
+        return not is_at_rest(snes, x) and is_layered(snes, x)
 
     def _from_rest(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
         if not is_at_rest(snes, x):
@@ -122,11 +134,13 @@ class Continuation(PythonSNES):
             return
         callback = protocol.optional(snes, "disturbance")
         disturbance = callback(x) if callback else None
-        load = 1.0 if disturbance is None else self._leave_rest(snes, x, disturbance)
-        self._climb(snes, x, [load / 10**k for k in range(_DECADES)], Gait.MARCH)
+        if disturbance is not None and (growth := self._leave_rest(snes, x, disturbance)) > 1:
+            self._climb(snes, x, loads_with_rolls(growth), Gait.MARCH, fading(snes, x, growth))
+        else:
+            self._climb(snes, x, [1 / 10**k for k in range(1 if self.reached else _DECADES)], Gait.MARCH)
 
     def _leave_rest(self, snes: PETSc.SNES, x: PETSc.Vec, disturbance: Array) -> float:
-        """Set x to rolls if rest is unstable, and return the load to climb from."""
+        """Find and return the growth, and set x to rolls if it is more than 1."""
         picard, prefix = _twin(snes, x), (snes.getOptionsPrefix() or "") + "onset_"
         picard.setOptionsPrefix(prefix)
         exact = {f"picard_{name}_ksp_rtol": "1e-7" for name in ("temperature", "oseen")}  # they are differenced
@@ -136,45 +150,51 @@ class Continuation(PythonSNES):
                 onset = Onset(snes, picard, x, disturbance)
                 self.growth = onset.growth
                 # Newton's method shrinks rolls that are too strong, but would take weak ones to rest.
-                load = min(1.0, onset.start_rolls()) if onset.growth > 1 and not onset.failed else 1.0
+                if onset.growth > 1 and not onset.failed:
+                    onset.start_rolls()
         finally:
             picard.destroy()
         if onset.failed:
             self._stages.reason = Reason.DIVERGED_LINEAR_SOLVE
         if self.monitor:
             say(snes, f"Ra is {onset.growth:.4g} times that at the onset of rolls")
-        return load
+        return onset.growth
 
-    def _climb(self, snes: PETSc.SNES, x: PETSc.Vec, loads: Sequence[float], gait: Gait) -> None:
+    def _climb(
+        self, snes: PETSc.SNES, x: PETSc.Vec, loads: Sequence[float], gait: Gait, veto: Veto | None = None
+    ) -> None:
         """From x, solve the first of `loads` that can be solved in this gait, and raise it to 1 if possible."""
         x.copy(self._earlier)
         for load in loads if protocol.optional(snes, "set_load") else loads[:1]:
-            if not self._stages.reason and self._stages.solve(x, load, gait):
-                return self._raise_load(snes, x, Ladder(load, self.ratio, self.persist))
+            if not self._stages.reason and self._stages.solve(x, load, gait, veto):
+                patience = self.patience or max(_LEAST_PATIENCE, _PATIENCE / x.getSize())
+                return self._raise_load(snes, x, Ladder(load, self.ratio, self.persist, patience), veto)
             if not self._stages.reason:
                 self._earlier.copy(x)
 
-    def _raise_load(self, snes: PETSc.SNES, x: PETSc.Vec, ladder: Ladder) -> None:
+    def _raise_load(self, snes: PETSc.SNES, x: PETSc.Vec, ladder: Ladder, veto: Veto | None) -> None:
         """x solves the load that `ladder` has reached."""
         stages = self._stages
         self._record(snes, x, ladder.reached)
         while ladder.reached < 1 and ladder.gait is not Gait.STUCK and not stages.reason:
             if ladder.stretch:
                 x.axpby(-ladder.stretch, 1 + ladder.stretch, self._earlier)
-            if stages.solve(x, ladder.load, ladder.gait):
+            if stages.solve(x, ladder.load, ladder.gait, veto):
                 ladder.succeed(self.stage.getIterationNumber())
                 self._solved.copy(self._earlier)
                 self._record(snes, x, ladder.reached)
             elif not stages.reason:
-                ladder.fail()
+                ladder.fail(self.stage.getIterationNumber())
                 self._solved.copy(x)
         if stages.reason > 0:
             self._record(snes, x, 1.0)
 
     def _record(self, snes: PETSc.SNES, x: PETSc.Vec, load: float) -> None:
         x.copy(self._solved)
-        self.reached = load
-        progress.record(snes, self._solved, load)
+        if load > self.reached:
+            x.copy(self._best)
+            self.reached = load
+            progress.record(snes, self._best, load)
 
     def _start_from_coarse(self, snes: PETSc.SNES, x: PETSc.Vec) -> float:
         """Set x from a coarser level, and return the load that was reached there."""
@@ -184,12 +204,17 @@ class Continuation(PythonSNES):
             return 0.0
         with solved_coarse(snes, level) as (coarse, state):
             reached, self.coarse_steps = float(coarse.getConvergedReason() > 0), [coarse.getIterationNumber()]
+            growth = None
             if isinstance(nested := python_context(coarse), Continuation):
-                self.growth = nested.growth
+                reached, growth = nested.reached, nested.growth
                 self.coarse_steps += nested.coarse_steps
-                reached = 0.0 if is_marginal(nested.growth) else nested.reached
-            best, _ = progress.best_state(coarse, state)
-            return reached and reached * protocol.required(snes, "interpolate")(level, best, x)
+            if not reached:
+                return 0.0
+            share = protocol.required(snes, "interpolate")(level, progress.best_state(coarse, state)[0], x)
+        self.growth = None if growth is None else growth / share
+        if growth is None or has_clear_rolls(growth) or is_safely_stable(self.growth):
+            return reached * share
+        return 0.0  # too near the onset for that level to tell
 
     def describe(self) -> list[str | PETSc.Object]:
         coarse = f"on; steps on the coarser levels: {self.coarse_steps}" if self.coarse_start else "off"

@@ -5,14 +5,19 @@ from math import log
 
 _EASY = 3  # steps: a stage that takes no more could have been a longer one
 _LEAST_LEAP, _LEAST_MARCH = 1.25, 1.02  # ratios of one load to the last
+WITHIN_REACH = 0.1  # from a coarser level's solution at this load, pseudo-time mostly finds that at full load
 
 
 class Gait(Enum):
     """How the next stage is tried.
 
-    LEAP --(fails, and the ratio would fall below 1.25)--> MARCH, or STUCK if it is not to persist
+    LEAP --(fails, and the ratio would fall below 1.25)--> MARCH
     MARCH --(solves a stage in at most 3 steps)--> LEAP
     MARCH --(fails, and the ratio would fall below 1.02)--> STUCK
+    either --(at its pace so far, the whole climb would take more than `patience` steps)--> STUCK
+
+    A climb that is not to persist, as on a coarse level, is STUCK where it would MARCH. It is also STUCK at its first
+    failure once the full load is WITHIN_REACH, since the next finer mesh then does better.
     """
 
     LEAP = auto()  # a few Newton steps from a state extrapolated along the branch
@@ -23,15 +28,17 @@ class Gait(Enum):
 class Ladder:
     """From a solved load to 1. The ratio of one load to the last grows after an easy stage, and shrinks on failure."""
 
-    def __init__(self, reached: float, ratio: float, persist: bool) -> None:
+    def __init__(self, reached: float, ratio: float, persist: bool, patience: float) -> None:
         self.reached, self.gait = reached, Gait.LEAP
         self._ratio, self._greatest_ratio, self._persist = ratio, ratio**2, persist
         self._earlier = 0.0  # the load before `reached` on the same branch, if there is one
+        self._first, self._patience, self._steps = reached, patience, 0
 
     @property
     def load(self) -> float:
         """The one to try next."""
-        return min(1.0, self.reached * self._ratio)
+        load = self.reached * self._ratio
+        return load if load < 0.999 else 1.0  # round-off must not leave a last, tiny step
 
     @property
     def stretch(self) -> float:
@@ -44,11 +51,23 @@ class Ladder:
         self.reached, self._earlier = self.load, self.reached if self.gait is Gait.LEAP else 0.0
         if steps <= _EASY:
             self.gait, self._ratio = Gait.LEAP, min(self._ratio**1.5, self._greatest_ratio)
+        self._count(steps)
 
-    def fail(self) -> None:
+    def fail(self, steps: int) -> None:
         tried = self.load / self.reached
         self._ratio = tried**0.5
-        if self._ratio < (_LEAST_MARCH if self._persist else _LEAST_LEAP):
-            self.gait = Gait.STUCK
-        elif self.gait is Gait.LEAP and self._ratio < _LEAST_LEAP:
+        if not self._persist:
+            if self._ratio < _LEAST_LEAP or self.reached >= WITHIN_REACH:
+                self.gait = Gait.STUCK
+        elif self.gait is Gait.MARCH:
+            if self._ratio < _LEAST_MARCH:
+                self.gait = Gait.STUCK
+        elif self._ratio < _LEAST_LEAP:
             self.gait, self._ratio = Gait.MARCH, tried
+        self._count(steps)
+
+    def _count(self, steps: int) -> None:
+        self._steps += steps
+        done = 1 - log(self.reached) / log(self._first)  # the share of the way
+        if self._steps > self._patience * max(done, 1 / 3):
+            self.gait = Gait.STUCK

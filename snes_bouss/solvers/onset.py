@@ -7,6 +7,8 @@ from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.least_squares import InnerProduct
+from snes_bouss.solvers.rest import speed
+from snes_bouss.solvers.stages import Veto
 from snes_bouss.support.arrays import Array
 
 # Values of the growth, which is Ra over its critical value
@@ -16,9 +18,33 @@ _KRYLOV_SIZE, _SETTLING_STEPS = 24, 16
 _PROBE, _KICK = 1e-5, 0.2  # step sizes
 
 
-def is_marginal(growth: float | None) -> bool:
-    """Whether Ra is so near the onset that a coarse level cannot tell if a finer one has rolls."""
-    return growth is not None and _SAFELY_STABLE < growth < _FIRST_ROLLS
+_RETRIES = (1.15, 3.0)  # where else to look for the first rolls
+_FADED = 0.05  # the share of their expected speed at which rolls count as gone
+
+
+def is_safely_stable(growth: float | None) -> bool:
+    """Whether this growth on a coarse level shows that a finer one has no rolls."""
+    return growth is not None and growth < _SAFELY_STABLE
+
+
+def has_clear_rolls(growth: float) -> bool:
+    """Whether the rolls of a coarse level with this growth are a guide to those of a finer one."""
+    return growth >= _FIRST_ROLLS
+
+
+def loads_with_rolls(growth: float) -> list[float]:
+    """The loads to start a climb from, the best first. All are above the onset."""
+    return list(dict.fromkeys(min(1.0, above / growth) for above in (_FIRST_ROLLS, *_RETRIES)))
+
+
+def fading(snes: PETSc.SNES, first_rolls: PETSc.Vec, growth: float) -> Veto:
+    """A test for states that are falling back to rest. Near their onset, rolls grow as the root of the excess Ra."""
+    first = speed(snes, first_rolls)
+
+    def has_faded(x: PETSc.Vec, load: float) -> bool:
+        return speed(snes, x) < _FADED * first * min(1.0, (growth * load - 1) / (_FIRST_ROLLS - 1)) ** 0.5
+
+    return has_faded
 
 
 class Onset:
@@ -40,8 +66,8 @@ class Onset:
         inner.destroy()
         x.setArray(self._rest)
 
-    def start_rolls(self) -> float:
-        """Set x near weak rolls, a little above their onset, and return their load, which may be more than 1."""
+    def start_rolls(self) -> None:
+        """Set x near weak rolls, a little above their onset."""
         set_load = protocol.required(self._snes, "set_load")
         state = self._rest + _KICK / self._size(self._pattern) * self._pattern
         set_load(_FIRST_ROLLS / self.growth)
@@ -51,7 +77,6 @@ class Onset:
         finally:
             set_load(1.0)
         self._x.setArray(state)
-        return _FIRST_ROLLS / self.growth
 
     def _step(self, state: Array) -> Array:
         self._x.setArray(state)

@@ -53,6 +53,8 @@ class HalfStep:
         self._rhs.setArray(f.array_r[self._positions])
         if not self._linear.solve(self._rhs, self._correction):
             return False
+        if null_space := self.ksp.getOperators()[0].getNullSpace():  # a KSP removes it only with a PC on the left
+            null_space.remove(self._correction)
         with x as values:
             values[self._positions] -= self._correction.array_r
         return True

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
-_WATCHER, _START, _SOLVED = (f"snes_bouss.{name}" for name in ("watcher", "start", "solved"))  # attributes of a SNES
+# Attributes of a SNES
+_WATCHER, _START, _SOLVED, _GROWTH = (f"snes_bouss.{name}" for name in ("watcher", "start", "solved", "growth"))
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ def reached(snes: PETSc.SNES) -> float:
     return (snes.getAttr(_SOLVED) or (None, 0.0))[1]
 
 
+def growth(snes: PETSc.SNES) -> float | None:
+    """Ra over its value at the onset of rolls, if the latest solve found rest to be a solution."""
+    return snes.getAttr(_GROWTH)
+
+
 def best_state(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Vec, float]:
     """The state to go on from, and its load: the last solved stage of an unfinished climb, or else x and 1."""
     state, load = snes.getAttr(_SOLVED) or (None, 0.0)
@@ -49,6 +55,7 @@ def begin(snes: PETSc.SNES) -> float | None:
     """Start a solve. Returns what `start_is_for` said, which holds for this solve alone."""
     load = snes.getAttr(_START)
     start_is_for(snes, None)
+    record_growth(snes, None)
     return load
 
 
@@ -61,21 +68,29 @@ def record(snes: PETSc.SNES, state: PETSc.Vec, load: float) -> None:
     snes.setAttr(_SOLVED, (state, load))
 
 
+def record_growth(snes: PETSc.SNES, value: float | None) -> None:
+    snes.setAttr(_GROWTH, value)
+
+
+def is_coarse(snes: PETSc.SNES) -> bool:
+    return isinstance(snes.getAttr(_WATCHER), _CoarseWatcher)
+
+
 def hand_down(snes: PETSc.SNES, coarse: PETSc.SNES, share: float) -> None:
     """Let the watcher of `snes` hear of `coarse`, whose full load is `share` of the real problem's."""
-    if watcher := snes.getAttr(_WATCHER):
-        level = watcher.deeper(share) if isinstance(watcher, _CoarseWatcher) else _CoarseWatcher(watcher, 1, share)
-        watch(coarse, level)
+    watcher = snes.getAttr(_WATCHER)
+    watch(coarse, watcher.deeper(share) if is_coarse(snes) else _CoarseWatcher(watcher, 1, share))
 
 
 @dataclass(frozen=True)
 class _CoarseWatcher:
-    watcher: Callable[[Progress], None]
+    watcher: Callable[[Progress], None] | None
     level: int
     share: float
 
     def __call__(self, stage: Progress) -> None:
-        self.watcher(Progress(self.level, self.share * stage.solving, self.share * stage.reached))
+        if self.watcher:
+            self.watcher(Progress(self.level, self.share * stage.solving, self.share * stage.reached))
 
     def deeper(self, share: float) -> "_CoarseWatcher":
         return replace(self, level=self.level + 1, share=share)

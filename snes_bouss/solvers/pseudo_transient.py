@@ -6,12 +6,15 @@ from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
+from snes_bouss.solvers.drift import Drift
 from snes_bouss.solvers.jacobian import ShiftedJacobian
 from snes_bouss.solvers.rest import Conduction, is_at_rest
 from snes_bouss.support import options
 
 _NEWTON = 1e3  # time scales: a longer step is taken as infinite
 _RETRIES = 12  # rejected steps in a row
+_MENDING_STEPS = 8  # at most, after a step that moves a sliding pattern
+_SMALL = 0.02  # after a mending step of this size, the next keeps its Jacobian
 
 
 class PseudoTransient(PythonSNES):
@@ -19,7 +22,8 @@ class PseudoTransient(PythonSNES):
 
     dt is scaled so that steps have the size `target`, and a step over twice that size is taken back. From rest it
     starts with conduction and dt = `first_dt`; from any other state it tries Newton steps first. While Newton steps
-    cut the residual to `reuse` of what it was, the Jacobian and its factorization are kept.
+    cut the residual to `reuse` of what it was, the Jacobian and its factorization are kept. A solution that can
+    slide gets the shorter steps that drift.py describes.
 
     Needs the callback `shifted_jacobian` or `mass_matrix`. Uses `time_scale`, `step_size`, `fields` and
     `temperature_operator` if they exist.
@@ -32,6 +36,7 @@ class PseudoTransient(PythonSNES):
         self.first_dt, self.target, self.reuse = 0.5, 0.3, 0.0
         self.monitor = False
         self.dt = inf  # in time scales
+        self.pins = True  # whether to go on once all that is left of the residual is a pattern's slow drift
 
     def configure(self, read: options.Reader) -> None:
         self.first_dt = read.number("snes_pseudo_dt", self.first_dt, above=0)
@@ -48,45 +53,76 @@ class PseudoTransient(PythonSNES):
 
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         f = residual(snes, x)
-        step, norm = 0, f.norm()
         x.copy(self._trial)
-        reason = report(snes, step, norm, x)
+        reason = report(snes, 0, f.norm(), x)
         self.dt = inf
         if not reason and is_at_rest(snes, x):
             self.dt = self.first_dt
             if not self._conduction.settle(snes, x):
                 return Reason.DIVERGED_LINEAR_SOLVE
-        fresh, rejected, size = True, 0, inf
-        while not reason:
-            if not (rejected or x.equal(self._trial)):  # conduction, or the host's update function, has moved it
-                norm = residual(snes, x).norm()
-            if fresh:
-                self._linearize(snes, x)
-            solved = self.solve_linear(snes.getKSP(), f, self._step)
-            # A step that a shorter dt does not shrink is a jump that the walls force, as at an inlet, and is taken.
-            forced = size if rejected and not step and self.dt < self.first_dt else None
-            size, trial_norm = self._try(snes, x, forced) if solved else (inf, inf)
-            good = isfinite(trial_norm) and (fresh or trial_norm < norm)
-            self._print(snes, size, good, fresh)
-            if not good:
-                rejected += 1
-                if rejected > _RETRIES or (not solved and rejected > 2):
-                    return Reason.DIVERGED_LINE_SEARCH if solved else Reason.DIVERGED_LINEAR_SOLVE
-                if fresh:
-                    self.dt = min(self.dt / 3, 10 * self.first_dt)
-                fresh = True
-                continue
-            self._trial.copy(x)
-            self._trial_residual.copy(f)
-            fresh = not (self.dt == inf and trial_norm < self.reuse * norm)
-            self._adapt(size)
-            step, norm, rejected = step + 1, trial_norm, 0
-            reason = report(snes, step, norm, x, self._step.norm())
+        time_scale = protocol.optional(snes, "time_scale")
+        self._time_scale = time_scale() if time_scale else 1.0
+        self._keeps_jacobian, self._drift, step = False, Drift(snes, x, self._time_scale), 0
+        try:
+            while not reason:
+                if not x.equal(self._trial):  # conduction, or the host's update function, has moved it
+                    residual(snes, x)
+                before = f.norm()
+                reason = self._advance(snes, x, is_first=not step)
+                if not reason and self._drift.seen and f.norm() > before / 2:
+                    reason = self._mend(snes, x)
+                step += 1
+                reason = reason or report(snes, step, f.norm(), x, self._step.norm())
+        finally:
+            self._drift.destroy()
         return reason
 
-    def _linearize(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        time_scale = protocol.optional(snes, "time_scale")
-        self._jacobian.linearize(snes, x, 1 / (self.dt * (time_scale() if time_scale else 1.0)))
+    def _mend(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
+        """Short steps that restore the shape of a pattern that was moved. They count as part of that move."""
+        f = snes.getFunction()[0]
+        self._drift.note_move(self._step)
+        for _ in range(_MENDING_STEPS):
+            before = f.norm()
+            self.dt = self._last_dt if self._keeps_jacobian else self._drift.mending_step(before)
+            if reason := self._advance(snes, x, is_first=False, mending=True):
+                return reason
+            if f.norm() > 0.35 * before:
+                break
+        self.dt, self._keeps_jacobian = inf, False
+        return Reason.CONVERGED_SNORM_RELATIVE if not self.pins and self._drift.is_slow else 0
+
+    def _advance(self, snes: PETSc.SNES, x: PETSc.Vec, is_first: bool, mending: bool = False) -> int:
+        """Take one step, as short as it must be, and update the SNES's residual. Returns a reason if none will do."""
+        f, size = snes.getFunction()[0], inf
+        norm = f.norm()
+        for rejected in range(_RETRIES + 1):
+            fresh = not self._keeps_jacobian
+            if fresh:
+                self.dt = min(self.dt, self._drift.longest_step(norm))
+                self._jacobian.linearize(snes, x, 1 / (self.dt * self._time_scale))
+            solved = self.solve_linear(snes.getKSP(), f, self._step)
+            # A step that a shorter dt does not shrink is a jump that the walls force, as at an inlet, and is taken.
+            forced = size if rejected and is_first and self.dt < self.first_dt else None
+            size, trial_norm = self._try(snes, x, forced) if solved else (inf, inf)
+            thrown = fresh and self.dt == inf and not trial_norm < norm and self._drift.begins_with(size)
+            good = isfinite(trial_norm) and (fresh or trial_norm < norm) and not thrown
+            self._print(snes, size, good, fresh)
+            if good:
+                self._trial.copy(x)
+                self._trial_residual.copy(f)
+                self._keeps_jacobian = trial_norm < self.reuse * norm if self.dt == inf else mending and size < _SMALL
+                self._drift.note(self._step, size)
+                self._last_dt = self.dt
+                self._adapt(size)
+                return 0
+            if mending and solved and not fresh:
+                return 0  # the shape is as good as it gets
+            if not solved and rejected >= 2:
+                break
+            if fresh:
+                self.dt = self.dt / 3 if self._drift.seen else min(self.dt / 3, 10 * self.first_dt)
+            self._keeps_jacobian = False
+        return Reason.DIVERGED_LINE_SEARCH if solved else Reason.DIVERGED_LINEAR_SOLVE
 
     def _try(self, snes: PETSc.SNES, x: PETSc.Vec, forced: float | None) -> tuple[float, float]:
         """The size of the step, and the norm of the residual after it: infinite if the step is too large."""
@@ -103,7 +139,7 @@ class PseudoTransient(PythonSNES):
 
     def _adapt(self, size: float) -> None:
         self.dt *= min(max(self.target / max(size, 1e-300), 0.5), 10.0)
-        if self.dt > _NEWTON:
+        if self.dt > _NEWTON or self._drift.seen:
             self.dt = inf
 
     def _print(self, snes: PETSc.SNES, size: float, good: bool, fresh: bool) -> None:

@@ -23,6 +23,21 @@ def is_at_rest(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
     return not anywhere(snes.getComm().tompi4py(), x.array_r[~_is_temperature(snes, x)])
 
 
+def speed(snes: PETSc.SNES, x: PETSc.Vec) -> float:
+    """The size of the flow in x, as the callback `step_size` measures it."""
+    flow = x.duplicate()
+    flow.setArray(np.where(_is_temperature(snes, x), 0.0, x.array_r))
+    size = protocol.required(snes, "step_size")(x, flow)
+    flow.destroy()
+    return size
+
+
+def is_layered(snes: PETSc.SNES, x: PETSc.Vec) -> bool:
+    """Whether x is nearly still fluid that lies light under heavy: a solution, perhaps, but an unstable one."""
+    disturbance = protocol.optional(snes, "disturbance")
+    return disturbance is not None and disturbance(x) is not None
+
+
 def stop_flow(snes: PETSc.SNES, x: PETSc.Vec) -> None:
     """Leave no flow, and one temperature throughout: the host's state of rest, or else the middle of x's range."""
     if rest := protocol.optional(snes, "rest"):

@@ -1,11 +1,15 @@
 """Solving easier versions of a problem while its own SNES keeps count, monitors and tests."""
 
+from collections.abc import Callable
+
 from petsc4py import PETSc
 
 from snes_bouss.solvers import progress, protocol
-from snes_bouss.solvers.base import Reason, linear_iterations, report, residual, say
+from snes_bouss.solvers.base import Reason, linear_iterations, python_context, report, residual, say
 from snes_bouss.solvers.ladder import Gait
+from snes_bouss.solvers.pseudo_transient import PseudoTransient
 
+Veto = Callable[[PETSc.Vec, float], bool]  # whether a state at a load is one that a stage must not end in
 _LEAP_STEPS = 6  # in which a leap must meet its tolerance
 _STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
@@ -13,7 +17,9 @@ _STALL = 5  # steps in which a residual below the stage's absolute tolerance mus
 class Stages:
     """One solve of `outer`, whose iterations are the steps of `inner`. `reason` is the outer one; 0 means go on."""
 
-    def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool) -> None:
+    def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool, is_final: bool) -> None:
+        """Unless it `is_final`, its result is only the start of a solve on a finer mesh."""
+        self._is_final = is_final
         self._outer, self._inner, self._monitor = outer, inner, monitor
         self.steps = self.linear_iterations = self.reason = self._stuck = 0
         self.last_reason = 0  # of the latest stage
@@ -23,7 +29,7 @@ class Stages:
         if callback := protocol.optional(self._outer, "set_load"):
             callback(load)
 
-    def solve(self, x: PETSc.Vec, load: float, gait: Gait) -> bool:
+    def solve(self, x: PETSc.Vec, load: float, gait: Gait, veto: Veto | None) -> bool:
         """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
         rtol, atol, _, _ = self._inner.getTolerances()
         real, seen = load == 1, []
@@ -32,6 +38,8 @@ class Stages:
             seen.append(norms[2])
             if not step:
                 return 0
+            if veto and veto(inner.getSolution(), load):
+                return Reason.DIVERGED_LOCAL_MIN
             self.steps += 1
             norm = norms[2] if real else self._real_norm(inner.getSolution(), load)
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
@@ -45,6 +53,8 @@ class Stages:
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
             return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and step >= _LEAP_STEPS else 0
 
+        if isinstance(context := python_context(self._inner), PseudoTransient):
+            context.pins = real and self._is_final  # the next stage or mesh would hold a sliding pattern elsewhere
         progress.announce(self._outer, load)
         self._set_load(load)
         self._inner.setConvergenceTest(test)
