@@ -19,8 +19,11 @@ _TETRAHEDRON = np.array(
 
 
 def refine(mesh: DistributedMesh) -> DistributedMesh:
-    """Cut every cell into 2^d. Children follow their parent's map, or a boundary's true curve where it is known."""
-    dim = mesh.dim
+    """Cut every cell into 2^d. Children follow their parent's map, or a boundary's true curve where it is known.
+
+    Periodic walls come apart, and must be joined again.
+    """
+    mesh, dim = mesh.unjoined, mesh.dim
     nodes = simplex.quadratic_nodes(dim)
     points = onto_curves(mesh).nodes
     ids = np.hstack([mesh.vertex_ids, mesh.vertices.total + mesh.edges.global_ids[mesh.edges.of_cells]])
@@ -45,6 +48,7 @@ def refine(mesh: DistributedMesh) -> DistributedMesh:
         cell_tags=np.repeat(mesh.cell_tags, 2**dim),
         facet_tags=np.where(on_parent_facet.any(axis=3)[choice], inherited, INTERIOR).reshape(-1, dim + 1),
         midpoints=midpoints,
+        coarser=None,
     )
     return children if midpoints is None else onto_curves(children)
 
