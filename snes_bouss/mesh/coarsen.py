@@ -14,7 +14,7 @@ from snes_bouss.support.arrays import Array, row_ids
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import shared_errors
 
-_FEWEST_CELLS = {2: 128, 3: 3000}  # a mesh with fewer is solved faster than a start for it is found
+_FEWEST_CELLS = {2: 400, 3: 3000}  # what is left of fewer costs more steps than it saves
 _WORTHWHILE = 0.6  # the greatest share of the cells that a coarser mesh may keep
 
 
