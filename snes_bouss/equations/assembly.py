@@ -52,15 +52,21 @@ class Operator:
         dofs, count = self.layout.dofs, len(batch.cells)
         if strays := blocks.keys() - set(self._blocks):
             raise InputError("No term may make the {}'s equation depend on the {}.".format(*min(strays)))
-        for row, column in blocks if self.matrix.assembled else self._blocks:
-            nodes, columns = batch.nodes[row], dofs[column][batch.nodes[column]].reshape(count, -1)
-            indices = dofs[row][nodes]
-            shape = *indices.shape, columns.shape[1]
-            matrices = blocks[row, column].reshape(shape) if (row, column) in blocks else np.zeros(shape)
+        numbers = {name: dofs[name][batch.nodes[name]].reshape(count, -1) for name in dofs}
+        for row in dofs:  # all blocks of a row at once, since PETSc searches each row anew at every call
+            columns = [name for name in dofs if (row, name) in self._blocks]
+            if not columns:
+                continue
+            shapes = [(count, numbers[row].shape[1], numbers[name].shape[1]) for name in columns]
+            parts = [
+                blocks[row, name] if (row, name) in blocks else np.zeros(s)
+                for name, s in zip(columns, shapes, strict=True)
+            ]
+            matrices, indices, nodes = np.concatenate(parts, axis=2), dofs[row][batch.nodes[row]], batch.nodes[row]
             if rows is not None:
-                matrices = rows.weigh(row, nodes, matrices)
+                rows.weigh(row, nodes, matrices.reshape(*indices.shape, -1))
                 indices[rows.constraints.fixed[row][nodes]] = -1  # PETSc skips these
-            self._add(indices.reshape(count, -1), columns, matrices)
+            self._add(indices.reshape(count, -1), np.hstack([numbers[name] for name in columns]), matrices)
 
     def _add(self, rows: Array, columns: Array, values: Array) -> None:
         if len(rows):

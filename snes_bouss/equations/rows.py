@@ -53,8 +53,8 @@ class Rows:
         self.round_off = float(10 * stiffest * last_digit * sqrt(heated.counts.sum()))
 
     def weigh(self, name: str, nodes: Array, rows: Array) -> Array:
-        """Scale equations (*nodes.shape, components, columns) and drop their constrained parts."""
-        rows = rows * self.weights[name][nodes][..., None, None]
+        """Scale equations (*nodes.shape, components, columns) and drop their constrained parts, in place."""
+        rows *= self.weights[name][nodes][..., None, None]
         if name == VELOCITY and (normal := self.constraints.normal_part) is not None:
             slips = normal[nodes].any(axis=(-1, -2))
             rows[slips] -= normal[nodes[slips]] @ rows[slips]

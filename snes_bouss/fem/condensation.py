@@ -29,7 +29,7 @@ class Extension:
 
     def extend(self, outer: Array) -> Array:
         """(cells, outer) -> (cells, outer + inner)."""
-        return np.hstack([outer, np.einsum("cio,co->ci", self.interior, outer)])
+        return np.hstack([outer, (self.interior @ outer[:, :, None])[:, :, 0]])
 
     def columns(self, matrices: Array) -> Array:
         """Restrict the trial functions of (cells, m, outer + inner)."""

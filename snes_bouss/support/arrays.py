@@ -25,8 +25,10 @@ def sum_into(size: int, index: Array, values: Array) -> Array:
     """Sum `values` (*index.shape, ...) by index into an array (size, ...)."""
     tail = values.shape[index.ndim :]
     width = int(np.prod(tail, dtype=int))
-    flat = index.reshape(-1, 1) * width + np.arange(width) if tail else index
-    return np.bincount(flat.ravel(), values.ravel(), size * width).astype(float).reshape(size, *tail)
+    sums, places = np.empty((size, width)), index.ravel()
+    for k, column in enumerate(values.reshape(index.size, width).T):
+        sums[:, k] = np.bincount(places, column, size)
+    return sums.reshape(size, *tail)
 
 
 def best_of_each(group: Array, score: Array) -> Array:
