@@ -14,7 +14,7 @@ from snes_bouss.problem.laws import Laws
 from snes_bouss.support.arrays import Array
 
 RATE = "rate of "  # before a field's name: its derivative in time
-_LAW_STEP = 0.02  # of the temperature's scale, for differences of a law
+_LAW_STEP = 0.1  # of the temperature's scale, for differences of a law; they only correct the pressure
 
 
 @dataclass(frozen=True, eq=False)
