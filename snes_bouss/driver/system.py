@@ -37,7 +37,7 @@ _NO_ROLLS = 10  # a Rayleigh number below any onset
 
 def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
     with logged("BoussMesh"):
-        return joined(problem, problem.mesh.distribute(comm))
+        return joined(problem, problem.mesh.distribute(comm, degree=problem.degree))
 
 
 def discretize(problem: Problem, c: Coefficients, mesh: DistributedMesh, condense: str | None) -> Equations:

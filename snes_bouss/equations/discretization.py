@@ -1,7 +1,6 @@
 """The finite element spaces on a mesh."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 import numpy as np
 
@@ -56,7 +55,7 @@ class Scheme:
                 "Scott-Vogelius elements are offered in 2D only. Use one of the others, or leave the element out."
             )
         highest = 2 if element == "mini" else _HIGHEST_DEGREE[dim]
-        if not (isinstance(degree, Integral) and 2 <= degree <= highest):
+        if degree > highest:
             offered = ", ".join(map(str, range(2, highest + 1)))
             raise InputError(f"The degree {degree} is not offered for {element} elements in {dim}D. Use {offered}.")
         if problem.axisymmetric and dim != 2:

@@ -28,12 +28,13 @@ def node_memory(root: Path = Path("/")) -> int:
     return memory
 
 
-def default_limits(comm: Comm) -> dict[int, int]:
+def default_limits(comm: Comm, degree: int = 2) -> dict[int, int]:
     """The most cells, by dimension, that fit the memory of all nodes and PETSc's index width. Collective."""
     memory = sum(dict(comm.allgather((MPI.Get_processor_name(), node_memory()))).values())
     largest = int(np.iinfo(PETSc.IntType).max)
     return {
         dim: min(memory // size, largest // _UNKNOWNS_PER_CELL[dim], comm.size * largest // _ENTRIES_PER_CELL[dim])
+        // round((degree / 2) ** 4)  # as the entries of a cell's matrix grow
         for dim, size in _BYTES_PER_CELL.items()
     }
 

@@ -136,9 +136,12 @@ class Mesh:
             return replace(self, n=2 * ceil(self.n * _FINER / 2))
         return replace(self, refine=self.refine + 1)
 
-    def distribute(self, comm: Comm, straight: bool = False) -> DistributedMesh:
-        """Collective. With `straight`, cells lose their curves before refinement, as in a version 1 checkpoint."""
-        most = dict.fromkeys((2, 3), self.max_cells) if self.max_cells else limits.default_limits(comm)
+    def distribute(self, comm: Comm, straight: bool = False, degree: int = 2) -> DistributedMesh:
+        """Collective. With `straight`, cells lose their curves before refinement, as in a version 1 checkpoint.
+
+        The size limit allows for elements of this `degree`.
+        """
+        most = dict.fromkeys((2, 3), self.max_cells) if self.max_cells else limits.default_limits(comm, degree)
 
         def build() -> Triangulation:
             whole = self.resolved(0.0)._triangulate(most)

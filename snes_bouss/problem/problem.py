@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,8 @@ class Problem:
             object.__setattr__(self, "mesh", Mesh(self.mesh))
         if isinstance(self.fluid, str):
             object.__setattr__(self, "fluid", Fluid(self.fluid))
+        if not (isinstance(self.degree, Integral) and 2 <= self.degree <= 5):
+            raise InputError(f"The degree {self.degree} is not offered. Use 2, 3, 4, 5 in 2D, and 2 or 3 in 3D.")
         self._check_units()
         self._check_emissivities()
         self.coefficients()  # refuse bad numbers at once
