@@ -51,6 +51,8 @@ class Stated:
     def __init__(self, case, statement, folder, strength=1.0):
         self.case, self.how, dim = case, statement, case.dim
         length, self.low, difference, self.conductivity, kappa = UNITS[case.fluid]
+        if case.flow == "chimney":  # a plain opening lets fluid in at no cost, so a strong draught has no steady state
+            strength *= 0.4
         self.length, self.difference = length * statement.size, difference * strength
         self.speed, self.offset = kappa / self.length, statement.shift + 273.15 * statement.kelvin
         self.rotation, self.origin = np.eye(dim), np.zeros(dim)
