@@ -16,6 +16,7 @@ from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_wo
 
 def main(arguments: Sequence[str] | None = None) -> int:
     started = perf_counter()
+    gc.disable()  # the imports leave no garbage, and searching for it takes 3% of a small run
     try:
         mpi = launch.start_mpi()
     except InputError as error:
@@ -42,6 +43,8 @@ def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
     _start_petsc(pairs)
     from snes_bouss.cli import run
 
+    gc.freeze()
+    gc.enable()
     if wants_help:
         run.show_petsc_help(comm)
         return CONVERGED
