@@ -43,7 +43,8 @@ def test_the_database_ends_up_as_with_petscs_reader(command):
         (command.folder / name).write_text(text)
     (command.folder / ".petscrc").write_text("-l 1\n-m 1\n")
     variables = {"HOME": str(command.folder), "PETSC_OPTIONS": "-m 2 -n 2", "PETSC_OPTIONS_YAML": "{n: 3, z: 0}"}
-    ours, petscs = (json.loads(command.python("-c", start + LIST, *WORDS, **variables).out) for start in (OURS, PETSCS))
+    outputs = (command.python("-c", start + LIST, *WORDS, **variables).out for start in (OURS, PETSCS))
+    ours, petscs = (json.loads(out.splitlines()[0]) for out in outputs)  # some builds go on to list unused options
     assert ours == petscs
     assert {"bouss_ra": "5e3", "bouss_pr": "4", "a_0_v": "5", "c_d": "1,2", "j": "11", "n": "3"}.items() <= ours.items()
 
