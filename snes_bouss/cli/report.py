@@ -151,12 +151,18 @@ def _state(solution: Solution, probes: Samples) -> list[str]:
 
 
 def _accuracy(solution: Solution) -> list[str]:
-    accuracy = solution.accuracy
-    if accuracy is None or accuracy.relative_error is None:
-        return []
-    order = "no order to observe" if accuracy.order is None else f"observed order {accuracy.order:.1f}"
-    error = f"{accuracy.relative_error:.1e}"
-    return [f"Estimated relative error of the heat flows: {error}, {order}, {len(accuracy.levels)} meshes"]
+    accuracy, judged, lines = solution.accuracy, solution.resolution, []
+    what = "the heat flows" + " and the hottest temperature" * bool(judged and judged.of_hottest)
+    if accuracy and accuracy.relative_error is not None:
+        level = f"{solution.mesh.cell_counts.sum():,} cells of degree {solution.problem.degree}"
+        levels = _count(len(accuracy.levels), "level")
+        levels += "" if accuracy.order is None else f", observed order {accuracy.order:.1f}"
+        lines.append(f"Estimated relative error of {what}: {accuracy.relative_error:.1e}, on {level}; {levels}")
+    elif judged:
+        lines.append(f"Rough relative error of {what}: {judged.error:.0e}")
+    if judged and judged.left_out and judged.left_out not in solution.warnings:
+        lines.append(f"Note: {_plain(judged.left_out)}")
+    return lines
 
 
 def sweep_table(rows: Sequence[dict[str, Any]]) -> str:

@@ -106,7 +106,8 @@ SECTIONS = {
         Option("bouss_checkpoint_interval", "SECONDS", "2", "least time between checkpoints"),
         Option("bouss_restart", "F", "none", "start from a checkpoint"),
         Option("bouss_sweep", "RA1,RA2,...", "none", "solve at each Rayleigh number, starting from the last"),
-        Option("bouss_accuracy", "TOL", "none", "refine until the heat flows have this relative error"),
+        Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
+        Option("bouss_check_resolution", "BOOL", "true", "judge the mesh after each steady solve"),
         Option(
             "bouss_settle_tolerance", "TOL", "0.005", "relative uncertainty at which an irregular flow's mean will do"
         ),

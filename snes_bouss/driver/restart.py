@@ -1,6 +1,6 @@
 """Saving a solver's state, and starting a solver from a saved one."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from snes_bouss.driver.system import System
 from snes_bouss.equations.discretization import Discretization, Scheme
 from snes_bouss.equations.fields import Fields
+from snes_bouss.mesh.adapted import AdaptedMesh, CutsDoNotFit
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.results import checkpoint
 from snes_bouss.results.files import PathLike
@@ -41,9 +42,24 @@ def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: M
     return True
 
 
-def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Fields:
-    """On the system's mesh, or on their own where the same request led to another resolution, as at another Ra."""
-    header, source, mesh = stored.header, system.problem.mesh, system.mesh
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A checkpoint's contents. `source` gives the mesh of the `fields`."""
+
+    header: dict[str, Any]
+    source: Mesh
+    fields: Fields
+
+
+def read(path: PathLike, system: System, requested: Mesh) -> Stored:
+    stored = checkpoint.read(path, system.comm)
+    return Stored(stored.header, _stored_source(stored, system, requested), stored_fields(stored, system, requested))
+
+
+def _stored_source(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Mesh:
+    """The system's mesh; or the checkpoint's own, if that was adapted or the same request led to another resolution,
+    as at another Ra."""
+    header, source = stored.header, system.problem.mesh
     same_request = all(header["requested_mesh"].get(name) == requested.settings().get(name) for name in _SETTINGS)
     same_family = requested.shape is None or requested.name == header["mesh"]["name"]
     settings = {name: header["mesh"].get(name) for name in _SETTINGS}
@@ -51,9 +67,17 @@ def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh
         if requested.shape is None and settings["n"] != requested.n:
             raise stored.refuse_mesh("this one is not built in")
         source = replace(requested, **settings)
-        mesh = source.distribute(system.comm)
-    if mesh.dim != header["dimension"]:
-        raise stored.refuse_mesh(f"this one is {mesh.dim}D")
+    return AdaptedMesh.from_settings(source, header["mesh"])
+
+
+def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Fields:
+    header, source = stored.header, _stored_source(stored, system, requested)
+    if system.mesh.dim != header["dimension"]:
+        raise stored.refuse_mesh(f"this one is {system.mesh.dim}D")
+    try:
+        mesh = system.mesh if source == system.problem.mesh else source.distribute(system.comm)
+    except CutsDoNotFit:
+        raise stored.refuse_mesh("it was adapted from one with other cells") from None
     scheme = Scheme(header["element"], header.get("degree", 2))
     try:
         return stored.fields(Discretization(mesh, scheme))

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from math import isclose
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 from petsc4py import PETSc
 
@@ -14,10 +14,12 @@ from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
 from snes_bouss.driver.system import AUGMENTATION, MULTIGRID_CELL_PECLET, System, discretize, distribute
 from snes_bouss.equations import transfer
+from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.references import check_level
+from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import checkpoint
+from snes_bouss.results import regime, resolution
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.files import PathLike
 from snes_bouss.results.findings import check_laws, gather
@@ -32,17 +34,25 @@ from snes_bouss.support.parallel import global_range
 
 _OFF_CENTRE = 0.1  # the share of the fluid's range by which its properties' temperature may lie off the middle
 _MOST_PASSES = 6
+_Self = TypeVar("_Self", bound="Solver")
 
 
 class Solver:
     """Solves a Problem. All methods are collective.
 
     `options` are PETSc options without the prefix; those already in the database win. `snes` is the real SNES, `x` its
-    state, and `system` holds the matrices and index sets. Call `destroy`, or use a `with` block.
+    state, and `system` holds the matrices and index sets. Call `destroy`, or use a `with` block. `mesh` is the
+    problem's own, distributed and joined, if the caller has it already.
     """
 
     def __init__(
-        self, problem: Problem, options: Mapping[str, Any] | None = None, *, prefix: str = "", comm: Any = None
+        self,
+        problem: Problem,
+        options: Mapping[str, Any] | None = None,
+        *,
+        prefix: str = "",
+        comm: Any = None,
+        mesh: DistributedMesh | None = None,
     ) -> None:
         started = perf_counter()
         compat.check_build()
@@ -54,10 +64,8 @@ class Solver:
         with staged("Bouss set-up"), ExitStack() as undo:
             resolved = problem.with_resolved_mesh()
             with self.options():
-                mesh = distribute(resolved, self.comm)
-            self.system = System(
-                discretize(resolved, problem.coefficients(), mesh, self.settings.text("bouss_condense"))
-            )
+                mesh = mesh or distribute(resolved, self.comm)
+            self.system = System(self._discretize(resolved, mesh))
             undo.callback(self.system.destroy)
             self.linear_solver = self.settings.complete(_size(self.system))
             with self.options():
@@ -65,6 +73,7 @@ class Solver:
                 self.system.augmentation = read.number("bouss_augmentation", AUGMENTATION, least=0)
                 if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
+                self._judges = read.flag("bouss_check_resolution", True)
                 self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
                 self.snes = PETSc.SNES().create(self.comm)
                 undo.callback(self.x.destroy)
@@ -75,7 +84,11 @@ class Solver:
             self._cleanup = undo.pop_all()
         self._recorder = Recorder(self.snes, self.settings)
         self._solved_ra: float | None = None  # the Rayleigh number that the state is known to solve
+        self.stored: restart.Stored | None = None  # what `load` read, until the next solve
         self._setup_seconds = perf_counter() - started
+
+    def _discretize(self, problem: Problem, mesh: DistributedMesh) -> Equations:
+        return discretize(problem, problem.coefficients(), mesh, self.settings.text("bouss_condense"))
 
     @contextmanager
     def options(self) -> Iterator[None]:
@@ -85,7 +98,7 @@ class Solver:
 
     def solve(self) -> Solution:
         """Solve from the present state. Not converging is no error: look at `converged`."""
-        started, equations = perf_counter(), self.system.equations
+        started, equations, self.stored = perf_counter(), self.system.equations, None
         check_level(equations.spaces, equations.placement, equations.conditions(0.0).walls)
         with staged("Bouss solve"), self.options():
             convergence = self._solve_with_matching_properties()
@@ -98,11 +111,20 @@ class Solver:
         solution.warnings.extend(self.settings.warnings())
         if convergence.converged:
             check_laws(solution)
+            self._judge(solution)
         elif convergence.reason != "DIVERGED_USER" and (
             fault := solution.coefficients.laws.fault(*solution.fluid_range)
         ):
             solution.convergence = replace(convergence, explanation=f"{fault} {convergence.explanation}")
         return solution
+
+    def _judge(self, solution: Solution) -> None:
+        if self._judges:
+            started = perf_counter()
+            with staged("Bouss results"):
+                solution.resolution = resolution.judge(self.system.equations, solution)
+            solution.warnings.extend(resolution.warning(solution.resolution))
+            solution.seconds["resolution"] = perf_counter() - started
 
     def _solve_with_matching_properties(self) -> Convergence:
         """Where a fluid's temperature is not given, solve again until it lies near the middle of the solved range.
@@ -132,7 +154,8 @@ class Solver:
         )
 
     def _solve_once(self) -> Convergence:
-        convergence = self._recorder.solve(self.x, self.system.coefficients.ra, self.system.rows.round_off)
+        by_height = regime.expected(self.system.equations).rayleigh  # as the progress lines give it
+        convergence = self._recorder.solve(self.x, by_height, self.system.rows.round_off)
         self._solved_ra = self.system.coefficients.ra if convergence.converged else None
         return convergence
 
@@ -186,8 +209,13 @@ class Solver:
 
     def load(self, path: PathLike, exact: bool = False) -> Any:
         """Start the next solve from a checkpoint, scaled to this problem's speeds unless `exact`. Returns its notes."""
-        stored, fluid = checkpoint.read(path, self.comm), self.problem.fluid
-        fields, header = restart.stored_fields(stored, self.system, self.requested_mesh), stored.header
+        self.stored = restart.read(path, self.system, self.requested_mesh)
+        self.adopt(self.stored, exact)
+        return self.stored.header["notes"]
+
+    def adopt(self, stored: restart.Stored, exact: bool = False) -> None:
+        """As `load`, from what another solver has read."""
+        fields, header, fluid = stored.fields, stored.header, self.problem.fluid
         if fluid is not None and (celsius := header.get("fluid_celsius")) is not None:
             self.system.restate(self.problem, fluid.within_table(celsius - self.problem.zero, self.problem.zero))
         fields = replace(fields, temperature=fields.temperature + header.get("zero", 0.0) - self.problem.zero)
@@ -197,7 +225,6 @@ class Solver:
         if not exact and ("degree" in header or not same_ra):
             transfer.rescale(self.x, self.system.spaces, self.system.scales, header["speed"], header["pressure"])
         self._state_is_for(header["ra"])
-        return header["notes"]
 
     def _state_is_for(self, ra: float | None) -> None:
         self._solved_ra, target = ra, self.system.coefficients.ra
@@ -206,7 +233,7 @@ class Solver:
     def destroy(self) -> None:
         self._cleanup.close()
 
-    def __enter__(self) -> "Solver":
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -215,7 +242,8 @@ class Solver:
 
 def _size(system: System) -> presets.Size:
     resolved = system.cell_peclet <= MULTIGRID_CELL_PECLET
-    return presets.Size(system.mesh.dim, system.spaces.layout.sizes[1], system.comm.size, resolved)
+    spaces = system.spaces
+    return presets.Size(system.mesh.dim, spaces.layout.sizes[1], system.comm.size, resolved, not spaces.split)
 
 
 def solve(

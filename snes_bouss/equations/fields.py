@@ -53,6 +53,9 @@ class Fields:
     def write(self, target: Discretization, x: PETSc.Vec) -> None:
         """Write these fields into a state `x` of their own spaces, or of any on the same domain. Collective."""
         if not self.fits(target):
+            is_mapped = self.spaces.split and target.mesh.midpoints is not None
+            if target.mesh is self.spaces.mesh and not (target.split or is_mapped):
+                return self._at_nodes_of(target).write(target, x)
             return self._interpolate(target, x)
         pressure = self.pressure.mean(axis=1, keepdims=True) if target.condenses_flow else self.pressure
         for name, of_cells in zip(
@@ -62,6 +65,16 @@ class Fields:
             at_nodes = np.zeros((space.size, space.components))
             at_nodes[space.cell_nodes] = of_cells[:, : space.nodes_per_cell]
             target.layout.insert(x, {name: at_nodes})
+
+    def _at_nodes_of(self, target: Discretization) -> "Fields":
+        """In other spaces on the same mesh, which needs no search."""
+        own = self.spaces
+        return Fields(
+            target,
+            own.velocity.element.values(target.velocity.element.nodes) @ self.velocity,
+            self.pressure @ own.whole_pressure.values(target.whole_pressure.nodes).T,
+            self.temperature @ own.temperature.element.values(target.temperature.element.nodes).T,
+        )
 
     def _interpolate(self, target: Discretization, x: PETSc.Vec) -> None:
         locator, dim = Locator(self.spaces.mesh, _REACH), target.mesh.dim

@@ -20,7 +20,7 @@ from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import cautions, regime
 from snes_bouss.results.convergence import Convergence
-from snes_bouss.results.error_estimate import Accuracy
+from snes_bouss.results.error_estimate import Accuracy, Resolution
 from snes_bouss.results.heat import HeatBalance, WallHeat, wall_heat
 from snes_bouss.results.regime import Regime
 from snes_bouss.support.arrays import Array, sum_into
@@ -55,6 +55,7 @@ class Findings:
     seconds: dict[str, float] = field(default_factory=dict)
     options: dict[str, str] = field(default_factory=dict)
     accuracy: Accuracy | None = None
+    resolution: Resolution | None = None
 
     @property
     def converged(self) -> bool:

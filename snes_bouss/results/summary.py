@@ -57,6 +57,8 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "ranks": solution.mesh.comm.size,
         "versions": versions(),
     }
+    if solution.resolution:
+        summary["resolution"] = {name: v for name, v in vars(solution.resolution).items() if name != "by_cell"}
     if solution.accuracy:
         accuracy = asdict(solution.accuracy)
         summary |= {"heat_flow_error": accuracy.pop("errors"), "accuracy": accuracy}

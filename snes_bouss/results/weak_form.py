@@ -1,0 +1,56 @@
+"""The weak form at a solution's whole fields, for test functions that the solver does not have."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from snes_bouss.equations import data
+from snes_bouss.equations.cells import Batch
+from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY, WHOLE_PRESSURE
+from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.parameters import STATED
+from snes_bouss.equations.point import Point, Sample
+from snes_bouss.fem.basis import Basis
+from snes_bouss.fem.quantity import ZERO, Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """The quadrature points in a batch's cells, or on its walls."""
+
+    batch: Batch
+    on_walls: bool
+    bases: dict[str, Basis]
+    at: Point
+
+    def integrand(self, terms: list) -> Quantity:
+        return sum((term.integrand(self.at) for term in terms if term.on_walls == self.on_walls), ZERO)
+
+
+def places(equations: Equations, fields: Fields, varied: tuple[str, ...] = ()) -> Iterator[Place]:
+    """`fields` hold the pressure as the solver does. The call is collective; going through the places is not."""
+    conditions, physics, falling = equations.conditions(0.0), equations.physics(STATED), None
+    if surfaces := equations.surfaces:
+        space = equations.spaces.temperature
+        nodes = np.zeros((space.size, 1))
+        nodes[space.cell_nodes, 0] = fields.temperature[:, : space.nodes_per_cell]
+        falling = equations.exchange.irradiation(surfaces.emitted(nodes, conditions.walls))[:, None]
+    whole = {
+        VELOCITY: fields.velocity,
+        PRESSURE: fields.pressure[..., None],
+        TEMPERATURE: fields.temperature[..., None] - physics.reference,
+    }
+
+    def place(batch: Batch, on_walls: bool, values: data.Data) -> Place:
+        bases = batch.bases[on_walls] | {PRESSURE: batch.bases[on_walls][WHOLE_PRESSURE]}
+        if on_walls and surfaces:
+            spread = falling * np.ones_like(surfaces.facets.weights)
+            sides = equations.mesh.dim + 1
+            values = values | {"irradiation": data.onto_cells(surfaces.facets, spread, batch.cells, sides)}
+        sample = Sample(bases, {name: unknowns[batch.cells] for name, unknowns in whole.items()})
+        return Place(batch, on_walls, bases, Point(sample, values, physics, varied))
+
+    pairs = zip(equations.batches, conditions.data, strict=True)
+    return (place(batch, bool(k), values) for batch, by_place in pairs for k, values in enumerate(by_place))
