@@ -160,16 +160,17 @@ def test_the_heat_balances_to_round_off(walls):
     assert abs(found.heat_radiated["left"]) > 0.05 * generated
 
 
-@pytest.mark.parametrize(
-    "method",
-    ["picard", *(pytest.param(m, marks=LONG) for m in ["newton", "anderson_picard", "paper_picard", "multigrid"])],
-)
+@pytest.mark.slow
+@pytest.mark.promise
+@pytest.mark.parametrize("method", ["newton", "picard", "anderson_picard", "paper_picard", "multigrid"])
 def test_every_method_finds_the_same_answer(method):
     found, usual = solved(busy_cabinet(), {"bouss_solver": method}), solved(busy_cabinet())
     assert found.heat_flow == pytest.approx(usual.heat_flow, abs=1e-5)
     assert found.heat_radiated == pytest.approx(usual.heat_radiated, abs=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_mirrors_change_nothing_and_neither_does_the_unit_of_temperature():
     plain = Problem(Mesh("cavity", n=8, scale=0.02), fluid=AIR, walls=SIDES)
     assert solved(replace(plain, emissivity=0)).heat_flow == pytest.approx(solved(plain).heat_flow, abs=1e-8)

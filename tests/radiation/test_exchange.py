@@ -136,7 +136,11 @@ def test_curved_triangles_shade_as_their_midpoints_say(comm):
 
 @pytest.mark.parametrize(
     ("shape", "n", "patches", "kinds"),
-    [(comb, 40, 150, (2, 8)), (rings, 4, None, (0, 6)), pytest.param(room, 5, 300, (1, 12), marks=LONG)],
+    [
+        pytest.param(comb, 40, 150, (2, 8), marks=LONG),
+        (rings, 4, None, (0, 6)),
+        pytest.param(room, 5, 300, (1, 12), marks=LONG),
+    ],
 )
 def test_shadows_fall_as_traced_rays_say(comm, shape, n, patches, kinds):
     found = view_factors(shape(n), comm, patches=patches)
