@@ -10,8 +10,8 @@ import numpy as np
 from snes_bouss.analysis.recurrence import Recurrence
 from snes_bouss.support.arrays import Array
 
-_FITTED = 12  # periods
-_LENGTHS = (256, 128, 64, 32, 16)  # of a leap, in periods
+_FITTED = (24, 12)  # periods: more can tell more modes apart, and fewer follow a map that changes
+_LENGTHS = (256, 128, 64, 32)  # of a leap, in periods; a shorter one would not repay those that must follow it
 _FARTHEST = 0.4  # of the amplitude: beyond it, no linear map holds
 _DOUBT = 0.35  # of a leap: how far the fits may disagree about its end
 _MISFIT = 0.1
@@ -19,28 +19,34 @@ _MISFIT = 0.1
 
 def leap(recurrence: Recurrence) -> tuple[int, Array] | None:
     """A number of periods and the state after them, if the returns foretell it and it is worth a leap. Collective."""
-    if len(recurrence.returns) < _FITTED + 2:  # the first is left out, for what the last disturbance left in it
-        return None
-    states = np.array([each.state for each in list(recurrence.returns)[-_FITTED - 1 :]])
-    changes = np.diff(states, axis=0)
+    returns = list(recurrence.returns)[1:]  # the first holds what the last disturbance left
+    for periods in _FITTED:
+        states = [each.state for each in returns[-periods - 1 :]]
+        if len(states) > periods and (landing := _leap_from(np.array(states), recurrence)):
+            return landing
+    return None
+
+
+def _leap_from(states: Array, recurrence: Recurrence) -> tuple[int, Array] | None:
+    changes, count = np.diff(states, axis=0), len(states) - 1
     weighted = changes * recurrence.weights
     squares, mixes = np.linalg.eigh(recurrence.comm.allreduce(weighted @ weighted.T))
     sizes, mixes = np.sqrt(np.maximum(squares[::-1], 0)), mixes[:, ::-1]
     coordinates = mixes * sizes  # (changes, shapes): each change in orthonormal shapes, the strongest first
     paths = []
     for least, used in ((3e-2, slice(None)), (1e-2, slice(None)), (3e-2, slice(2, None)), (3e-2, slice(-1))):
-        rank = min(np.count_nonzero(sizes > least * sizes[0]), _FITTED // 2)
+        rank = min(np.count_nonzero(sizes > least * sizes[0]), count // 2)
         path = _foretell(coordinates[used, :rank], coordinates[-1, :rank])
         if path is None:
             return None
-        paths.append(np.pad(path, ((0, 0), (0, _FITTED - rank))))
+        paths.append(np.pad(path, ((0, 0), (0, count - rank))))
     mean, past = np.mean(paths, axis=0), np.cumsum(coordinates, axis=0) - coordinates.sum(axis=0)
     with np.errstate(all="ignore"):  # a fit that grows may overflow, and is then refused
         doubts, reaches = np.linalg.norm(paths - mean, axis=2).max(axis=0), np.linalg.norm(mean, axis=1)
     for length in _LENGTHS:
-        reach, ahead = reaches[:length].max(), mean[length - _FITTED : length]
+        reach, ahead = reaches[:length].max(), mean[max(length - count, 0) : length]
         if reach <= _FARTHEST * recurrence.amplitude and doubts[length - 1] <= _DOUBT * reach and _differ(past, ahead):
-            shares = mixes @ np.divide(mean[length - 1], sizes, out=np.zeros(_FITTED), where=mean[length - 1] != 0)
+            shares = mixes @ np.divide(mean[length - 1], sizes, out=np.zeros(count), where=mean[length - 1] != 0)
             return length, states[-1] + shares @ changes
     return None
 

@@ -208,6 +208,7 @@ class Stepper:
             ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
             ts.step()
         ts.setMaxSNESFailures(-1 if self._adapts else 1)  # a fixed step that was cut would stay short
+        ts.setMaxStepRejections(50)  # the time at which a wall value jumps is found by rejecting many
         ts.setStepLimits(self._least, self._most)
         ts.setFromOptions()
         ts.setStepNumber(0)

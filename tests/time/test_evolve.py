@@ -190,7 +190,7 @@ def test_a_run_goes_on_from_a_checkpoint_or_from_itself(shared_path):
 )
 def test_other_methods_give_the_same_flow(options):
     evolution = run(manufactured(0.1), 0.5, options | {"ts_adapt_dt_max": 0.06})
-    assert evolution.time == 0.5 and error(evolution) < 3e-4
+    assert evolution.time == 0.5 and error(evolution) < 1e-3  # -ts_rtol times the change, which is about 1
 
 
 def test_a_run_that_falls_short_says_so():
