@@ -213,13 +213,13 @@ def test_narrow_gaps_get_the_patches_that_they_need(comm):
 @pytest.mark.parametrize("geometry", ["plane", "axisymmetric", "space"])
 def test_nothing_passes_a_sheet_that_parts_two_bodies(comm, geometry):
     if geometry == "space":
-        left, right = box((0, 0, 0), (1, 1, 1), 4), box((1, 0, 0), (2, 1, 1), 4)
+        left, right = box((0, 0, 0), (1, 1, 1), 4), box((1, 0, 0), (1.3, 1, 1), 4)
     else:  # The sheet meets the floor at a shallow angle, and one body is a thin wedge.
         left, right = polygon([(1, 0), (1.5, 0), (3, 0.2), (1, 1)], 20), polygon([(1.5, 0), (3, 0), (3, 0.2)], 20)
     faces = (left + right).named(0)
     faces = faces.revolved() if geometry == "axisymmetric" else faces
     emitted = (1.0 * (np.arange(len(faces.kinds)) < len(left.kinds)))[comm.rank :: comm.size]
-    enclosure = faces[comm.rank :: comm.size].enclosure(comm, patches=30)
+    enclosure = faces[comm.rank :: comm.size].enclosure(comm, patches=15)
     assert enclosure.exchange(np.full(len(emitted), 0.5)).irradiation(emitted) == pytest.approx(emitted, abs=1e-13)
     # One body has only perfect mirrors.
     assert enclosure.exchange(0.5 * emitted).irradiation(emitted) == pytest.approx(emitted, abs=1e-13)
