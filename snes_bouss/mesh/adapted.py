@@ -53,8 +53,8 @@ class AdaptedMesh(Mesh):
         """With every edge cut."""
         return replace(self, cuts=(*self.cuts, ""))
 
-    def distribute(self, comm: Comm, straight: bool = False) -> DistributedMesh:
-        mesh = join(super().distribute(comm, straight), self.periodic)
+    def distribute(self, comm: Comm, straight: bool = False, degree: int = 2) -> DistributedMesh:
+        mesh = join(super().distribute(comm, straight, degree), self.periodic)
         for cut in self.cuts:
             mesh = bisect(mesh, _decoded(cut, mesh))[0]
         return balanced(mesh).unjoined

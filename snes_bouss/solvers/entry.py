@@ -21,9 +21,10 @@ def entry_point(method: Callable[..., None]) -> Callable[..., None]:
         try:
             method(self, caller, *arguments)
         except Exception as error:
-            outermost, _ = list(traceback.walk_stack(sys._getframe()))[-1]
+            here = sys._getframe()
+            outermost, _ = list(traceback.walk_stack(here))[-1]
             # PETSc prints its own errors, and an inner entry point may have printed this one.
-            if outermost.f_code is entered.__code__ and not isinstance(error, PETSc.Error) and error is not _printed[0]:
+            if outermost.f_code is here.f_code and not isinstance(error, PETSc.Error) and error is not _printed[0]:
                 _print(error, caller.getComm().rank)
             raise
 

@@ -94,7 +94,7 @@ def test_sweep(command):
 def test_accuracy(command):
     run = command("-bouss_ra 1e5 -bouss_accuracy 1e-4")
     error, estimate = abs(run.summary["heat_flow"]["right"] - 4.521636), run.summary["heat_flow_error"]["right"]
-    assert run.code == 0 and error / 3 < estimate < min(3 * error, 4.52e-4) and "observed order" in run.out
+    assert run.code == 0 and error / 3 < estimate < min(3 * error, 4.52e-4) and "Estimated relative" in run.out
 
 
 def test_accuracy_beyond_the_size_limit_is_not_success(command):

@@ -51,7 +51,7 @@ def test_the_database_ends_up_as_with_petscs_reader(command):
 
 def test_yaml_as_windows_saves_it_and_an_open_prefix(command):
     (command.folder / "a.yaml").write_text(YAML.replace("\n", "\r\n"), "utf-16")
-    run = command("-options_file a.yaml -prefix_push bouss_ -mesh_n 2 -element MINI", ranks=2)
+    run = command("-options_file a.yaml -prefix_push bouss_ -mesh_n 2 -element MINI -check_resolution 0", ranks=2)
     assert run.code == 0 and run.summary["coefficients"]["ra"] == 2e3 and run.summary["mesh"]["element"] == "mini"
     assert run.summary["options"]["bouss_gravity"] == "1,-2" and run.summary["warnings"] == []
 

@@ -164,7 +164,7 @@ def test_si_run_is_the_dimensionless_one_in_watts():
 def test_water_and_its_limits():
     def run(cold, hot):
         walls = {"left": Wall(temperature=cold), "right": Wall(temperature=hot)}
-        return solve(Problem(Mesh(n=6, scale=0.004), fluid="water", walls=walls))
+        return solve(Problem(Mesh(n=10, scale=0.004), fluid="water", walls=walls))
 
     assert run(19, 21).regime.prandtl == pytest.approx(7.0, rel=5e-3) and not run(19, 21).regime.warnings
     assert "Boussinesq" in run(10, 70).regime.warnings[0]

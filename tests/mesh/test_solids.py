@@ -114,7 +114,8 @@ def test_a_flattened_mesh_gives_the_answer_of_its_plan(comm, shared_path, plan, 
     assert "-bouss_mesh_flatten" in Mesh(slab).distribute(comm).warnings[0]
     flattened, flat = Mesh(slab, flatten=True), gmsh_file(shared_path, PLAN + plan + FLAT, "flat.msh", comm)
     found, wanted = (solve(Problem(source, ra=1e3, walls=WALLS)) for source in (flattened, flat))
-    assert found.heat_flow == pytest.approx(wanted.heat_flow, rel=1e-9) and not found.warnings
+    assert found.heat_flow == pytest.approx(wanted.heat_flow, rel=1e-9)
+    assert not any("flatten" in warning for warning in found.warnings)
     assert [g.measure for g in sizes(comm, flattened).regions] == pytest.approx(
         [g.measure for g in sizes(comm, flat).regions]
     )

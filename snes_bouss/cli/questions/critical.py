@@ -39,8 +39,8 @@ class Critical(Question):
             answer.summary |= judged.summary
         answer.lines += _lines(found)
         if found.critical:
-            error = result["ra_error"]
-            is_accurate = not self._accuracy or (error is not None and error <= self._accuracy * result["ra"])
+            error, ra = found.critical.get("ra_error"), found.critical["ra"]
+            is_accurate = not self._accuracy or (error is not None and error <= self._accuracy * ra)
             answer.answered = is_accurate and not found.interrupted
         if found.verdict:
             answer.lines += [f"  {found.verdict.left_out}"] * bool(found.verdict.left_out)
