@@ -1,8 +1,9 @@
-"""Under mpiexec only the tests marked `parallel` run, and a failure on one rank ends all."""
+"""Under mpiexec only the tests marked `parallel` run, by default one case of each. A failure on one rank ends all."""
 
 import os
 import sys
 from importlib import import_module
+from itertools import groupby
 
 import pytest
 
@@ -24,9 +25,16 @@ def pytest_configure(config):
         reporter._tw._file = open(os.devnull, "w")  # noqa: SIM115
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="under mpiexec, run all cases of a parametrized test")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
     if WORLD.size > 1:
         items[:] = [item for item in items if item.get_closest_marker("parallel")]
+        if not config.getoption("--every-case"):
+            items[:] = [next(cases) for _, cases in groupby(items, lambda item: item.function)]
 
 
 def pytest_runtest_logreport(report):

@@ -66,6 +66,8 @@ def test_heated_chip(command):
 
 
 @needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
 def test_annulus(command):
     assert example(command, "annulus", ranks=2) == pytest.approx([1.9783], rel=3e-3)
 
@@ -126,5 +128,7 @@ def test_time_stepping_is_second_order_and_settles(command):
     assert final == pytest.approx(steady, abs=1e-6) and steady == pytest.approx(2.24475, rel=3e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_ensemble(command):
     assert example(command, "embedding/ensemble", ranks=3) == pytest.approx([1.1178, 2.24475, 4.52164], rel=5e-4)

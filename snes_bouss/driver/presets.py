@@ -102,10 +102,16 @@ def _in_words(name: str, why: str, effective: Options) -> str:
         package = {"hypre": "hypre", "gamg": "GAMG"}.get(effective.get("fieldsplit_temperature_pc_type", ""), "")
     elif name:
         block = "fieldsplit_1_" if name == "fieldsplit" else ""
-        if effective.get(block + "pc_type") in ("lu", "redundant"):
+        if _factors(effective, block):
             package = effective.get(block + "pc_factor_mat_solver_type", "petsc")
     notes = "; ".join(filter(None, (_PACKAGES.get(package, package), why)))
     return f"{name} ({notes})" if notes else name or "as the options say"
+
+
+def _factors(effective: Options, prefix: str = "") -> bool:
+    """Whether the PC with this prefix is an LU factorization."""
+    is_isolated = effective.get(prefix + "pc_python_type") == compat.ISOLATED_LU
+    return is_isolated or effective.get(prefix + "pc_type") in ("lu", "redundant")
 
 
 def substitutes(prefix: str, ranks: int) -> Options:
@@ -137,7 +143,7 @@ def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:
             defaults = options.prefixed(name.removesuffix("pc_type"), own) | defaults
     linear = {name: value for name, value in defaults.items() if name.startswith(options.LINEAR)}
     passed_on = compat.for_this_build(linear, ranks) | given(*options.LINEAR)
-    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * (passed_on.get("pc_type") in ("lu", "redundant"))
+    nested = ["npc_", "picard_oseen_"] + ["picard_temperature_"] * _factors(passed_on)
     parts = given("snes_composite_sneses").get("snes_composite_sneses", "").split(",")
     nested += [f"sub_{index}_" for index, part in enumerate(parts) if part]
     inner = {inner + name: value for inner in nested for name, value in passed_on.items()}

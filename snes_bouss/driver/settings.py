@@ -35,7 +35,8 @@ class Settings:
         with self.in_force():
             defaults, linear_solver = presets.all_defaults(self.prefix, size)
             self.default_tolerance = "snes_atol" not in options.listed(self.prefix)
-            compat.prepare_packages(defaults | options.listed(self.prefix), self._comm)
+            effective = defaults | options.prefixed(self.prefix, options.listed(self.prefix))
+        self._substitutes |= compat.isolating_superlu(effective)
         self._options = defaults | self._options
         return linear_solver
 

@@ -59,8 +59,10 @@ class PythonSNES:
         child.incrementTabLevel(1, snes)
         self._defaults |= options.prefixed(prefix, defaults)
         with options.defaults(self._defaults):
-            compat.prepare_packages(options.listed(prefix), snes.getComm())
-            child.setFromOptions()
+            isolating = options.prefixed(prefix, compat.isolating_superlu(options.listed(prefix)))
+            with options.overrides(isolating):
+                child.setFromOptions()
+        self._defaults |= isolating
         return self.own(child)
 
     def solve_linear(self, ksp: PETSc.KSP, b: PETSc.Vec, y: PETSc.Vec) -> bool:

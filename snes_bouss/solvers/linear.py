@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from petsc4py import PETSc
 
+from snes_bouss.solvers.isolated_lu import IsolatedLU
 from snes_bouss.solvers.two_level import TwoLevel
 from snes_bouss.support import compat, options
 
@@ -109,6 +110,6 @@ def describe_failure(ksp: PETSc.KSP) -> str:
             capped = code in _WORKSPACE_ERRORS and pc.getFactorMatrix().getMumpsIcntl(23) > 0
             cause = _CAUSES.get(_CAP_ERROR if capped else code, "failed. Its manual explains this value of INFOG(1).")
             return f"{start} with error {code}: MUMPS {cause}"
-    if failed or ksp.getPC().getType() in ("lu", "redundant"):
+    if failed or ksp.getPC().getType() in ("lu", "redundant") or isinstance(_python_context(ksp.getPC()), IsolatedLU):
         return f"{start}: the matrix is singular. Check the walls, and any -bouss_augmentation or -pc_ options."
     return f"{start}: an inner solve of the preconditioner failed, or a block is singular. Try -bouss_solver direct."

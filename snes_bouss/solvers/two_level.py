@@ -57,7 +57,6 @@ class TwoLevel:
         with options.overrides({prefix + "pc_type": options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"}):
             self._fine.setFromOptions()
         with options.defaults(options.prefixed(prefix + "mg_coarse_", compat.for_this_build(_DIRECT, comm.size))):
-            compat.prepare_packages(options.listed(prefix), comm)
             self.coarse.setFromOptions()
 
     def _still_serves(self, matrix: PETSc.Mat) -> bool:

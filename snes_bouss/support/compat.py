@@ -9,9 +9,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.options import Options, Reader
+from snes_bouss.support.options import Options, Reader, prefixed
 
 DIVERGED_NAN = -4  # renamed in 3.25
+ISOLATED_LU = "snes_bouss.solvers.isolated_lu.IsolatedLU"
 
 
 def reason_name(reason: int, family: type = PETSc.SNES.ConvergedReason) -> str:
@@ -71,35 +72,17 @@ def for_this_build(options: Mapping[str, str], ranks: int) -> Options:
                 options |= {f"{prefix}{inner}pc_factor_zeropivot": "1e-300" for inner in ("", "redundant_")}
             if ranks > 1 and options[name] == "petsc" and options.get(prefix + "pc_type") == "lu":
                 options |= {prefix + "pc_type": "redundant", prefix + "redundant_pc_type": "lu"}
-    return options
+    return options | isolating_superlu(options)
 
 
-_reserved: set[int] = set()  # communicators, by their Fortran handles
-
-
-def prepare_packages(options: Mapping[str, str], comm: PETSc.Comm) -> None:
-    """Call it before these options are used. Collective.
-
-    PETSc lends one SuperLU_DIST process grid to whichever factor comes first. A second factor that lives at the same
-    time overwrites that grid and later frees it, and the next borrower crashes. So a tiny factor borrows it for good.
-    """
-    if "superlu_dist" not in options.values() or not has_package("superlu_dist"):
-        return
-    for each in (comm, PETSc.COMM_SELF):
-        matrix = PETSc.Mat().createAIJ(((1, None), (1, None)), nnz=1, comm=each)
-        if (handle := matrix.getComm().tompi4py().py2f()) not in _reserved:
-            _reserved.add(handle)
-            row = matrix.getOwnershipRange()[0]
-            matrix[row, row] = 1.0
-            matrix.assemble()
-            pc = PETSc.PC().create(each)
-            pc.setOptionsPrefix("bouss_reserved_")
-            pc.setType("lu")
-            pc.setFactorSolverType("superlu_dist")
-            pc.setOperators(matrix)
-            pc.setUp()
-            pc.incRef()
-        matrix.destroy()
+def isolating_superlu(options: Mapping[str, str]) -> Options:
+    """The options that hand each of these SuperLU_DIST factorizations to solvers/isolated_lu.py, which says why."""
+    isolating: Options = {}
+    for name, value in options.items():
+        prefix = name.removesuffix("pc_factor_mat_solver_type")
+        if value == "superlu_dist" and options.get(prefix + "pc_type") == "lu" and has_package("superlu_dist"):
+            isolating |= prefixed(prefix, {"pc_type": "python", "pc_python_type": ISOLATED_LU})
+    return isolating
 
 
 def _keep_python_solvers_past_exit() -> None:

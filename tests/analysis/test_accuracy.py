@@ -85,6 +85,8 @@ def test_the_size_limit_gives_the_best_result_and_no_success():
 
 
 @parallel
+@pytest.mark.slow
+@pytest.mark.promise
 def test_an_infinite_heat_flow_is_no_success():
     solution = adapted(Problem(square(2), ra=0, walls={"left": HOT, "top": COLD}), 1e-3)
     assert not solution.converged and "infinite" in solution.convergence.explanation

@@ -2,6 +2,7 @@
 
 import pytest
 
+from snes_bouss.support import compat
 from tests.command import IN_CI, ROOT
 
 PAPER = "-bouss_mesh paper -bouss_nu 0.01 -bouss_kappa 0.01"
@@ -101,3 +102,11 @@ def test_accuracy_beyond_the_size_limit_is_not_success(command):
     run = command("-bouss_ra 1e5 -bouss_accuracy 1e-9 -bouss_max_cells 3000")
     assert run.code == 1 and "limit" in run.out and not run.summary["accuracy"]["met"]
     assert run.summary["heat_flow"]["right"] == pytest.approx(4.52164, rel=1e-4)
+
+
+@pytest.mark.skipif(not compat.has_package("superlu_dist"), reason="this PETSc has no SuperLU_DIST")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_superlu_dist_ends_cleanly(command, ranks):
+    options = "-bouss_mesh_n 12 -bouss_ra 1e4 -pc_factor_mat_solver_type superlu_dist"
+    run = command(options, ranks=ranks)
+    assert run.code == 0 and "SuperLU_DIST" in run.out and run.summary["nusselt"] == pytest.approx(2.24475, rel=1e-3)

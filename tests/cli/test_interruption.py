@@ -39,7 +39,7 @@ def wait_for(process, text):
     assert any(text in line for line in process.stdout)
 
 
-@pytest.mark.parametrize("number, ranks", [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGTERM, 2)])
+@pytest.mark.parametrize("number, ranks", [(signal.SIGINT, 1), (signal.SIGTERM, 1), pytest.param(signal.SIGTERM, 2, marks=IN_CI)])
 def test_a_signal_leaves_a_checkpoint(command, number, ranks):
     with start(command, f"{SLOW} -bouss_checkpoint a -bouss_checkpoint_interval 1000", ranks) as process:
         wait_for(process, "step  20")
@@ -53,6 +53,8 @@ def test_a_signal_leaves_a_checkpoint(command, number, ranks):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_a_sweep_resumes_where_it_stopped(command):
     with start(command, f"{SWEEP} -bouss_checkpoint a") as process:
         wait_for(process, "Ra = 30000")
@@ -66,7 +68,7 @@ def test_a_sweep_resumes_where_it_stopped(command):
     assert "Ra = 1000\n" in command(f"{SWEEP} -bouss_restart a -bouss_pr 7").out  # those rows were for another fluid
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(5, marks=IN_CI), pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [pytest.param(5, marks=IN_CI), pytest.param(20, marks=pytest.mark.slow)])
 def test_killed_at_a_random_moment(command, kills):
     options = f"{SWEEP} -bouss_checkpoint a -bouss_checkpoint_interval 0 -bouss_vtu a.vtu -bouss_summary a.json"
     started = time.perf_counter()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.command import IN_CI
 from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Wall, solve
 from tests import manufactured
 from tests.meshes import grid, square
@@ -23,8 +24,8 @@ def rotation(random, dim):
     [
         (2, "taylor-hood", (8, 16), [3, 2, 3]),
         (2, "mini", (8, 16), [2, 1, 2]),
-        (3, "mini", (3, 6), [2, 1, 2]),
-        (3, "taylor-hood", (3, 6), [3, 2, 3]),
+        pytest.param(3, "mini", (3, 6), [2, 1, 2], marks=IN_CI),
+        pytest.param(3, "taylor-hood", (3, 6), [3, 2, 3], marks=IN_CI),
     ],
 )
 def test_manufactured_orders(dim, element, meshes, orders):

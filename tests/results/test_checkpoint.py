@@ -76,6 +76,8 @@ def test_damage_anywhere_is_refused(comm, tmp_path):
             solver.load(tmp_path / "new")
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_a_full_disk_leaves_earlier_files_whole(comm, shared_path, monkeypatch):
     def full(_):
         raise OSError(28, os.strerror(28))

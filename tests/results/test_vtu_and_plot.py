@@ -101,6 +101,8 @@ def test_names_stay_plain_text(shared_path):
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
+@pytest.mark.promise
 def test_plot_shows_the_mid_plane_and_the_walls_flux(comm, shared_path):
     solution = solve(Problem(Mesh("cube", n=3), ra=0))
     section = sample(solution)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import robustness
+from tests.command import IN_CI
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
 
 FROM_BELOW = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}
@@ -50,6 +51,8 @@ def test_climbs_when_a_stage_fails():
     assert climbed.convergence.iterations > 14 and climbed.nusselt == pytest.approx(direct.nusselt, rel=1e-8)
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_giving_up_says_how_far_it_got():
     convergence = solve(Problem(Mesh(n=3, grading=0), ra=1e12), {"stage_snes_max_it": 8}).convergence
     assert not convergence.converged and "as far as Ra =" in convergence.explanation
@@ -64,9 +67,10 @@ def test_rolls_above_onset_turn_the_same_way_on_any_rank_count(ra, nusselt):
     assert solution.probe((0.85, 0.5)).velocity[0, 1] > 10
 
 
-@pytest.mark.parametrize("height, critical", [(1, 2585.02), (0.5, 2013.2)])  # published, for insulated rigid sides
+@pytest.mark.parametrize("height, critical", [(1, 2585.02), pytest.param(0.5, 2013.2, marks=IN_CI)])
 @pytest.mark.parametrize("factor", [0.98, 1.02])
 def test_onset_is_where_linear_theory_puts_it(height, critical, factor):
+    """The critical values are published, for insulated rigid sides."""
     solution = solve(Problem(Mesh(height=height), ra=factor * critical / height**3, walls=FROM_BELOW))
     assert solution.converged and (solution.max_speed > 0.1 if factor > 1 else solution.max_speed < 1e-6)
 

@@ -86,12 +86,15 @@ def test_kept_preconditioner_outlives_the_coarse_space_that_update_destroys():
 
 
 @pytest.mark.skipif(not compat.has_package("superlu_dist"), reason="this PETSc has no SuperLU_DIST")
-@pytest.mark.parametrize("method", ["auto", "anderson_picard"])
-def test_superlu_dist_solves_and_is_named(method):
-    problem = Problem(Mesh(n=12), ra=1e4)
-    with Solver(problem, {"bouss_solver": method, "pc_factor_mat_solver_type": "superlu_dist"}) as solver:
-        assert "SuperLU_DIST" in solver.linear_solver and "MUMPS" not in solver.linear_solver
-        assert solver.solve().nusselt == pytest.approx(solve(problem).nusselt, rel=1e-8)
+def test_superlu_dist_solves_and_is_named():
+    """One after the other, as PETSc's own fault shows only once several factors have come and gone."""
+    problem, given = Problem(Mesh(n=12), ra=1e4), {"pc_factor_mat_solver_type": "superlu_dist"}
+    wanted = solve(problem).nusselt
+    for method in ("auto", "anderson_picard", "auto", "newton"):
+        with Solver(problem, given | {"bouss_solver": method, "mat_superlu_dist_equil": True}) as solver:
+            assert "SuperLU_DIST" in solver.linear_solver and "MUMPS" not in solver.linear_solver
+            solution = solver.solve()
+        assert solution.nusselt == pytest.approx(wanted, rel=1e-8) and not solution.warnings
 
 
 @needs_mumps

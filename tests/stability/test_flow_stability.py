@@ -130,6 +130,8 @@ def test_the_square_heated_from_below_has_its_onset():
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
+@pytest.mark.promise
 def test_a_branch_leaves_rest_for_the_rolls_and_comes_back():
     problem = Problem(Mesh(n=4, grading=0.5), ra=2000, walls=BELOW)
     with Solver(problem) as solver:
