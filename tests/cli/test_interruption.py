@@ -39,7 +39,9 @@ def wait_for(process, text):
     assert any(text in line for line in process.stdout)
 
 
-@pytest.mark.parametrize("number, ranks", [(signal.SIGINT, 1), (signal.SIGTERM, 1), pytest.param(signal.SIGTERM, 2, marks=IN_CI)])
+@pytest.mark.parametrize(
+    "number, ranks", [(signal.SIGINT, 1), (signal.SIGTERM, 1), pytest.param(signal.SIGTERM, 2, marks=IN_CI)]
+)
 def test_a_signal_leaves_a_checkpoint(command, number, ranks):
     with start(command, f"{SLOW} -bouss_checkpoint a -bouss_checkpoint_interval 1000", ranks) as process:
         wait_for(process, "step  20")

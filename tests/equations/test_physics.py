@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.command import IN_CI
 from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Wall, solve
 from tests import manufactured
+from tests.command import IN_CI
 from tests.meshes import grid, square
 
 pytestmark = pytest.mark.parallel

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks import robustness
-from tests.command import IN_CI
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
+from tests.command import IN_CI
 
 FROM_BELOW = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}
 
