@@ -17,6 +17,7 @@ from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_wo
 def main(arguments: Sequence[str] | None = None) -> int:
     started = perf_counter()
     gc.disable()  # the imports leave no garbage, and searching for it takes 3% of a small run
+    sys.setdlopenflags(os.RTLD_LAZY)  # as in a C program; binding all that PETSc links to takes another 7%
     try:
         mpi = launch.start_mpi()
     except InputError as error:

@@ -1,7 +1,6 @@
 """The options files in petsc_options/, as defaults under the user's options."""
 
 from dataclasses import dataclass
-from importlib.resources import files
 from pkgutil import resolve_name
 
 import snes_bouss
@@ -26,8 +25,7 @@ class Size:
 
 
 def all_files() -> list[str]:
-    entries = (entry.name for entry in files("snes_bouss.petsc_options").iterdir())
-    return sorted(name.removesuffix(".opts") for name in entries if name.endswith(".opts"))
+    return sorted(path.stem for path in options.folder().glob("*.opts"))
 
 
 def names() -> list[str]:

@@ -22,7 +22,7 @@ class Operator:
         """If `paired`, the matrix to build preconditioners from is a second one."""
         self.layout, self._blocks = layout, blocks
         self.matrix = layout.create_matrix(blocks)
-        self.preconditioner = layout.create_matrix(blocks) if paired else self.matrix
+        self.preconditioner = layout.create_matrix([]) if paired else self.matrix
 
     def assemble(
         self,
@@ -77,7 +77,7 @@ class Operator:
         if self.preconditioner.assembled:
             self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         else:
-            self.preconditioner.setValuesCSR(*self.matrix.getValuesCSR())
+            self.preconditioner.setPreallocationCSR(self.matrix.getValuesCSR())
             self.preconditioner.assemble()
         vector = self.layout.create_vector()
         self.layout.insert(vector, diagonal)

@@ -8,7 +8,7 @@ from snes_bouss.equations.constraints import Constraints
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY, Discretization
 from snes_bouss.equations.scales import Scales
 from snes_bouss.problem.coefficients import Coefficients
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.parallel import global_max
 
 _GOOD_CONDUCTOR = 100  # times the fluid
@@ -29,7 +29,7 @@ class Rows:
         heat = c.kappa * (1 + sqrt(s.peclet)) * s.temperature * area / s.length
         # Round-off in the rows of a very good conductor would exceed any tolerance, so those rows weigh less.
         excess, lightening = conductivity / _GOOD_CONDUCTOR, np.ones(heated.size)
-        for value in np.unique(excess[excess > 1]):
+        for value in distinct(excess[excess > 1]):
             lightening[heated.cell_nodes[excess == value]] = value
         weights: dict[str, Array | float] = {
             VELOCITY: 1 / (s.pressure * area),

@@ -13,7 +13,7 @@ import numpy as np
 
 from snes_bouss.fem.quadrature import CELL_TYPES, cell_rule
 from snes_bouss.mesh import simplex
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 
 # Barycentric points (q, d + 1) -> (1 + d, q, n): the values, then the derivatives by each reference coordinate
 Tabulate = Callable[[Array], Array]
@@ -135,7 +135,7 @@ def split_lagrange(dim: int, degree: int) -> Element:
     piece = lagrange(dim, degree)
     of_parts = piece.nodes @ simplex.barycentric_split(dim)
     inner = of_parts[(of_parts > 0).all(axis=2)]
-    inner = inner[np.unique(node_numbers(inner.round(12), inner.round(12)))]
+    inner = inner[distinct(node_numbers(inner.round(12), inner.round(12)))]
     inner = inner[np.lexsort((*inner.round(12).T, inner.max(axis=1).round(12)))]
     nodes = np.vstack([piece.nodes[: piece.outer_size], inner])
     return Element(nodes, degree, _on_split(piece, node_numbers(nodes, of_parts)), split=True)

@@ -6,7 +6,7 @@ from snes_bouss.fem.elements import Element
 from snes_bouss.fem.mapping import shape_of
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.arrays import Array, distinct, sum_into
 from snes_bouss.support.parallel import Exchange, anywhere
 
 
@@ -89,7 +89,7 @@ class Space:
         """(nodes, 2): how many nodes of `other` share a cell here with each node, and have its owner or another."""
         key = "neighbours", *((space.element, space.nodes_per_cell, space._is_cut) for space in (self, other))
         if key not in self.mesh.memo:
-            pairs = np.unique(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
+            pairs = distinct(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
             mine, theirs = np.divmod(pairs, max(other.size, 1))
             slot = 2 * mine + (self.owner[mine] != other.owner[theirs])
             self.mesh.memo[key] = np.bincount(slot, minlength=2 * self.size).reshape(-1, 2)
@@ -110,7 +110,7 @@ class Space:
             if not anywhere(comm, spread != label):
                 break
             label = spread
-        labels = np.unique(np.concatenate(comm.allgather(np.unique(label[nodes[:, 0]]))))
+        labels = distinct(np.concatenate(comm.allgather(distinct(label[nodes[:, 0]]))))
         piece = np.full(len(cells), -1)
         piece[cells] = np.searchsorted(labels, label[nodes[:, 0]])
         return piece, len(labels)

@@ -10,7 +10,7 @@ from snes_bouss.mesh.distributed import DistributedMesh, distribute
 from snes_bouss.mesh.groups import INTERIOR, GroupTable
 from snes_bouss.mesh.periodic import join
 from snes_bouss.mesh.triangulation import Group, Triangulation
-from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.arrays import Array, distinct, row_ids
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import shared_errors
 
@@ -103,7 +103,7 @@ def _is_sound(cells: Simplices, walls: Simplices, fine_cells: Simplices, fine_wa
     ids = row_ids(np.sort(np.vstack([of_cells, walls.vertices]), axis=1))
     sides, listed = (np.bincount(part, minlength=ids.max() + 1) for part in np.split(ids, [len(of_cells)]))
     pairs = (cells, fine_cells), (walls, fine_walls)
-    all_labels = all(np.array_equal(np.unique(new.labels), np.unique(old.labels)) for new, old in pairs)
+    all_labels = all(np.array_equal(distinct(new.labels), distinct(old.labels)) for new, old in pairs)
     return all_labels and bool(((listed <= 1) & ((sides == 2) | (sides == 1) & (listed == 1))).all())
 
 

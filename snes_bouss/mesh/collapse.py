@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snes_bouss.mesh import simplex
-from snes_bouss.support.arrays import Array, best_of_each, ramps, row_ids, sum_into
+from snes_bouss.support.arrays import Array, best_of_each, distinct, ramps, row_ids, sum_into
 
 _CREASE = np.cos(np.radians(32))  # where a wall bends more, its vertices stay on the bend
 _TILT = np.cos(np.radians(20))  # one collapse turns no piece of a curved wall by more
@@ -150,7 +150,7 @@ def _best_moves(
     """The moving vertices that have a neighbour to slide into, and that neighbour. Walls slide within themselves."""
     size, stars = len(points), [_star(stratum.vertices, moving) for stratum in strata[:-1]]
     keys = [(centres[:, None] * size + others)[depth[centres] == k] for k, (centres, others) in enumerate(stars)]
-    sources, targets = np.divmod(np.unique(np.concatenate([part.ravel() for part in keys])), size)
+    sources, targets = np.divmod(distinct(np.concatenate([part.ravel() for part in keys])), size)
     quality = _quality(points, frames, stars[0], sources, targets, depth > 0, images)
     quality[~stays[targets]] *= _DETOUR
     for star in stars[1:]:

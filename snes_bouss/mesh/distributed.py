@@ -11,7 +11,7 @@ from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.entities import Entities, Pairing
 from snes_bouss.mesh.groups import GroupTable, tag_cells, tag_facets
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.parallel import Comm, Exchange, anywhere, global_range, shared_errors
 
 
@@ -128,7 +128,7 @@ class DistributedMesh:
 
     def _cut(self, entities: Entities, of_facets: Array, mask: Array) -> Entities:
         mask, ids = mask | self.across(mask), entities.global_ids[entities.of_cells]
-        on_cut = np.isin(ids, np.concatenate(self.comm.allgather(np.unique(ids[:, of_facets][mask]))))
+        on_cut = np.isin(ids, np.concatenate(self.comm.allgather(distinct(ids[:, of_facets][mask]))))
         # There, each cell starts with an entity of its own, and the lowest key spreads through the uncut facets.
         own = entities.total + self.cell_ids[:, None] * ids.shape[1] + np.arange(ids.shape[1])
         keys = np.where(on_cut, own, ids)

@@ -5,7 +5,7 @@ import numpy as np
 from snes_bouss.equations.equations import Equations
 from snes_bouss.fem import mapping
 from snes_bouss.mesh import simplex
-from snes_bouss.support.arrays import Array, row_ids, sum_into
+from snes_bouss.support.arrays import Array, distinct, row_ids, sum_into
 
 _LEAST_TURN, _CORNER = np.radians([0.1, 46])  # between neighbouring facets of a curve
 _DIRECTIONS = 4  # that its facets must face; fewer make a chamfer or a roof
@@ -42,7 +42,7 @@ def _turns(tags: Array, vertices: Array, normals: Array) -> dict[int, float]:
     spread = np.linalg.eigvalsh(sum_into(joint.max() + 1, joint, normals[:, :, None] * normals[:, None]))
     turn = 2 * np.arctan(np.sqrt(np.abs(spread[:, :-1].sum(axis=1)) / spread[:, -1]))[joint]
     bent, turns = (turn > _LEAST_TURN) & (turn < _CORNER), {}
-    for tag in np.unique(tags[bent]):
+    for tag in distinct(tags[bent]):
         here = bent & (tags == tag)
         facing = np.unique((normals[here, :, None] * normals[here, None]).reshape(here.sum(), -1).round(3), axis=0)
         if len(facing) >= _DIRECTIONS:

@@ -1,11 +1,14 @@
 """Array helpers that numpy lacks."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = np.ndarray
+
+
+def distinct(values: Array) -> Array:
+    """As np.unique, which in numpy 2 hashes and is ten times slower."""
+    ordered = np.sort(values, axis=None)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def row_ids(rows: Array) -> Array:

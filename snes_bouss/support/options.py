@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import cache
-from importlib.resources import files
+from importlib import import_module
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from petsc4py import PETSc
@@ -42,6 +43,11 @@ def prefixed(prefix: str | None, options: Mapping[str, str]) -> Options:
     return {(prefix or "") + name: value for name, value in options.items()}
 
 
+def folder() -> Path:
+    """Where the options files are installed."""
+    return Path(import_module("snes_bouss.petsc_options").__path__[0])
+
+
 def read_file(name: str) -> Options:
     """The options of the installed petsc_options/NAME.opts."""
     return dict(_parsed(name))
@@ -49,7 +55,7 @@ def read_file(name: str) -> Options:
 
 @cache
 def _parsed(name: str) -> Options:
-    return parse_options((files("snes_bouss.petsc_options") / f"{name}.opts").read_text("utf-8"), name)
+    return parse_options((folder() / f"{name}.opts").read_text("utf-8"), name)
 
 
 class _Layer:

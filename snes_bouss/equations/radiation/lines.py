@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.support.arrays import Array, ramps
+from snes_bouss.support.arrays import Array, distinct, ramps
 
 SLIVER = 1e-10  # narrower strips are round-off
 BATCH = 20_000  # segments swept at once, few enough to stay in the cache
@@ -134,7 +134,7 @@ def _strips(view: _View, entering: Array) -> tuple[Array, Array, Array]:
 
     # A point at which one patch merely carries on, facing the same way, divides no strip.
     marks, size = (2.0 * view.patches + entering + 1) ** 2, len(view.across)
-    cuts = np.unique(view.across[np.bincount(view.tails, marks, size) != np.bincount(view.heads, marks, size)])
+    cuts = distinct(view.across[np.bincount(view.tails, marks, size) != np.bincount(view.heads, marks, size)])
     lines, widths, passed = between(cuts)
 
     family, families = cuts.astype(int), len(view.weights)

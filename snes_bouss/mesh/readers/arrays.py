@@ -8,7 +8,7 @@ import numpy as np
 from snes_bouss.mesh.readers.assemble import assemble
 from snes_bouss.mesh.readers.listing import Block, Label, Listing, reading
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
 
 
@@ -53,7 +53,7 @@ def _by_length(rows: Any, allowed: tuple[int, ...], problem: str, kinds: str = "
             parts = [(np.arange(len(rows)), np.asarray(rows))]
         else:
             lengths = np.fromiter(map(len, rows), int)
-            places = [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
+            places = [np.flatnonzero(lengths == length) for length in distinct(lengths)]
             parts = [(where, np.array([rows[k] for k in where])) for where in places]
     except (TypeError, ValueError):
         parts = []

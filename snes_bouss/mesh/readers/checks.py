@@ -6,7 +6,7 @@ import numpy as np
 
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.readers.listing import place
-from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.arrays import Array, distinct, row_ids
 from snes_bouss.support.errors import InputError
 
 _DEGENERATE = 1e-12
@@ -55,7 +55,7 @@ def contact_warnings(points: Array, cells: Array, outer: Array) -> list[str]:
     thickness = (gradients**2).sum(axis=0).max(axis=0) ** -0.5
     owner, side = np.nonzero(outer)
     facets = cells[owner[:, None], simplex.facets(points.shape[1])[side]]
-    vertices = np.unique(facets)
+    vertices = distinct(facets)
     thinnest = np.empty(len(points))
     falling = np.argsort(-thickness)
     thinnest[cells[falling].ravel()] = np.repeat(thickness[falling], cells.shape[1])  # the last write stays

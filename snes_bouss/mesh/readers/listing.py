@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
 
 Label = int | str  # a group's number, or its name where it has no number
@@ -51,7 +51,7 @@ class Shape:
 
     def blocks(self, nodes: Array, numbers: Array) -> list[Block]:
         """One block for each group number; 0 is no group."""
-        return [self.block(nodes[numbers == n], (int(n),) * bool(n)) for n in np.unique(numbers)]
+        return [self.block(nodes[numbers == n], (int(n),) * bool(n)) for n in distinct(numbers)]
 
 
 VTK_SHAPES = {  # by dimension and number of nodes; MED and Abaqus list their nodes in the same order

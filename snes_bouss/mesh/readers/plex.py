@@ -14,7 +14,7 @@ from snes_bouss.mesh.readers.curves import middle_weights
 from snes_bouss.mesh.readers.listing import Block, Label, Listing, reading
 from snes_bouss.mesh.readers.plex_topology import Topology, strata
 from snes_bouss.mesh.triangulation import Triangulation
-from snes_bouss.support.arrays import Array, row_ids
+from snes_bouss.support.arrays import Array, distinct, row_ids
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root, shared_errors
 
@@ -67,7 +67,7 @@ def _read_part(plex: PETSc.DMPlex, coordinates: "_Coordinates", numbers: Array, 
             yield Block(dim - height, corners - first, labels)
 
     listed = list(blocks(np.arange(*plex.getHeightStratum(0)), 0, ()))
-    if any(len(np.unique(row_ids(np.sort(block.corners, axis=1)))) < len(block.corners) for block in listed):
+    if any(len(distinct(row_ids(np.sort(block.corners, axis=1)))) < len(block.corners) for block in listed):
         raise InputError(_PERIODIC)  # two cells across a period have the same vertices
     points, ends, midpoints, order = coordinates.read(topology, listed)
     names = [plex.getLabelName(i) for i in range(plex.getNumLabels())]

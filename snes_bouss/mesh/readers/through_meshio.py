@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from snes_bouss.mesh.readers.listing import VTK_SHAPES, Label, Listing, label_of, missing_package
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.text import decode
 
@@ -147,5 +147,5 @@ def _listing(mesh: Any, warnings: tuple[str, ...], data: str, labels: _Labels) -
         nodes, parts = cells.data.astype(np.int64), mesh.cell_data.get(data)
         values = np.ravel(parts[index]).astype(np.int64) if parts else np.zeros(len(nodes), int)
         shape = VTK_SHAPES[dim, nodes.shape[1]]
-        blocks += [shape.block(nodes[values == value], labels(int(value))) for value in np.unique(values)]
+        blocks += [shape.block(nodes[values == value], labels(int(value))) for value in distinct(values)]
     return Listing(np.arange(len(points)), points, blocks, warnings=warnings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from snes_bouss.mesh.readers.listing import PERIODIC_NOTE, Block, Listing, Shape
 from snes_bouss.mesh.readers.numbers import Numbers, runs, too_long, too_short, whole
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.text import decode
 
@@ -88,7 +88,7 @@ def _group_column(surfaces: list[tuple[Shape, Array, Array]], names: Mapping[int
     """Which column holds a 2D cell's region. Netgen's mesher uses `bcnr`, but a mesh that was built by hand may tell
     its regions apart only by `domin` or by `surfnr`, which the file counts from 2."""
     heads = np.vstack([np.zeros((0, 4), int), *(head for _, head, _ in surfaces)])
-    found = {column: set(np.unique(heads[:, column] - (column == 0)).tolist()) for column in (1, 2, 0)}
+    found = {column: set(distinct(heads[:, column] - (column == 0)).tolist()) for column in (1, 2, 0)}
     # Prefer the column that holds every named region, and then one that tells any regions apart.
     return max(found, key=lambda column: (set(names) <= found[column], len(found[column]) > 1))
 
