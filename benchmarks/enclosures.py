@@ -81,6 +81,9 @@ def enclosure(seed: int, index: int, folder: Path) -> tuple[Problem, str]:
     kinds = [coolers, anything if any(heated) else heaters, anything, anything]
     for side, choices in zip(random.permutation(SIDES), kinds, strict=True):
         walls[str(side)] = choices[random.integers(len(choices))]
+    outlets = [name for name, wall in walls.items() if wall.conditions(("temperature", "robin", "ambient"))]
+    if outlets == ["bottom"] and walls["bottom"].ambient is not None:  # the heat would be trapped, and pile up for ever
+        walls["top"] = coolers[random.integers(3)]
     path = folder / f"enclosure_{seed}_{index}.geo"
     path.write_text(_script(width, obstacles, solid, min(0.08, 1.2 * (ra / min(pr, 1)) ** -0.25)))
     conditions = ("temperature", "heat_flux", "robin", "ambient", "slip")

@@ -1,52 +1,81 @@
-"""Compare -bouss_accuracy's error estimate with the true error. Fails if any is off by more than a factor of 3."""
+"""The error estimates against the true errors. Writes two tables of docs/accuracy.md, and fails if an estimate of
+-bouss_accuracy is not between 0.5 and 3 times the truth."""
 
 import sys
 from dataclasses import replace
+from math import log
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from benchmarks.pages import publish, table
-from benchmarks.validation import CAVITY_NUSSELT, FROM_BELOW, PAGE, SLIPPING
-from snes_bouss import Problem, Solver, solve
-from snes_bouss.analysis import accuracy
+from benchmarks import estimate_cases
+from benchmarks.estimate_cases import Case
+from benchmarks.pages import DOCS, publish, table
+from snes_bouss import Problem, Solution, Solver, refine_until, solve
+from snes_bouss.results.goals import find_peak, goals_of
 
-CASES = {f"cavity, Ra {ra:.0e}": Problem(ra=ra) for ra in CAVITY_NUSSELT}
-CASES["heated from below, Ra 1e5"] = Problem(ra=1e5, walls=FROM_BELOW)
-CASES["from below, free slip, Ra 1e5"] = Problem(ra=1e5, pr=1e8, walls=SLIPPING)
-CASES["annulus, Ra 1e4"] = Problem("annulus", ra=1e4, pr=0.7)
+PAGE = DOCS / "accuracy.md"
+FURTHER = 30  # by which the truth's tolerance is the smaller
+CORNER_TOLERANCE = 1e-4
 
 
-def true_nusselt(problem: Problem) -> float:
-    """The references have too few digits for these errors. So extrapolate from far finer meshes."""
-    mesh = problem.with_resolved_mesh().mesh
-    if mesh.shape == "annulus":
-        meshes, gain = [replace(mesh, n=4, refine=k) for k in (2, 3)], 2.0**4
-    else:
-        meshes, gain = [replace(mesh, n=n) for n in (80, 120)], 1.5**4
-    solution, values = solve(problem), []
-    for finer in meshes:
-        with Solver(replace(problem, mesh=finer)) as solver:
-            solver.start_from(solution)
-            solution = solver.solve()
-        assert solution.converged and solution.nusselt
-        values.append(solution.nusselt)
-    return values[1] + (values[1] - values[0]) / (gain - 1)
+def adapted(problem: Problem, tolerance: float) -> Solution:
+    with Solver(problem) as solver:
+        return refine_until(solver, tolerance)
+
+
+def truth_of(problem: Problem, found: Solution) -> Solution:
+    assert found.accuracy and found.accuracy.relative_error
+    if found.mesh.dim == 2:
+        return adapted(problem, found.accuracy.relative_error / FURTHER)
+    with Solver(replace(problem, mesh=replace(problem.mesh, refine=1), degree=3)) as solver:
+        solver.start_from(found)
+        return solver.solve()
+
+
+def true_error(found: Solution, truth: Solution) -> float:
+    """In the measure of the estimates."""
+    goals = goals_of(truth)
+    pairs = (found.heat_flow, truth.heat_flow), (found.heat_radiated, truth.heat_radiated)
+    errors = [abs(own[name] - true[name]) / goals.heat for own, true in pairs for name in own]
+    if goals.hottest:
+        errors.append(abs(found.temperature_range[1] - find_peak(truth.state).temperature) / goals.rise)
+    return max(errors)
+
+
+def compare(case: Case) -> tuple[list[object], float]:
+    plain, found = solve(case.problem), adapted(case.problem, case.tolerance)
+    truth = truth_of(case.problem, found)
+    assert found.converged and found.accuracy and found.accuracy.relative_error and plain.resolution
+    ratio, warns = found.accuracy.relative_error / true_error(found, truth), "coarse" in "".join(plain.warnings)
+    check = [f"{true_error(plain, truth):.2%}", f"{plain.resolution.error:.2%}", "yes" if warns else "no"]
+    row = [case.name, *check, f"{case.tolerance:.0e}", f"{found.accuracy.relative_error:.1e}", f"{ratio:.2f}"]
+    print(*row, flush=True)
+    return row, ratio
+
+
+def corner(problem: Problem) -> str:
+    found = adapted(problem, CORNER_TOLERANCE)
+    truth = truth_of(problem, found)
+    uniform = [solve(replace(problem, mesh=replace(problem.mesh, refine=k))) for k in range(5)]
+    sizes, errors = zip(
+        *((sum(each.unknowns.values()), true_error(each, truth)) for each in [found, *uniform]), strict=True
+    )
+    names = ["adapted", *(f"refined {k} times" for k in range(len(uniform)))]
+    rows = [[name, f"{size:,}", f"{error:.1e}"] for name, size, error in zip(names, sizes, errors, strict=True)]
+    rate = log(errors[-2] / errors[-1]) / log(sizes[-1] / sizes[-2])
+    needed = sizes[-1] * (errors[-1] / CORNER_TOLERANCE) ** (1 / rate)
+    return table(
+        ["mesh", "unknowns", "true error"], [*rows, ["extrapolated", f"{needed:.0e}", f"{CORNER_TOLERANCE:.0e}"]]
+    )
 
 
 def main() -> int:
-    rows, ratios = [], []
-    for name, problem in CASES.items():
-        truth, row = true_nusselt(problem), [name.replace("e+0", "e")]
-        for tolerance in (1e-3, 1e-4):
-            with Solver(accuracy.first_level(problem)) as solver:
-                solution = accuracy.refine_until(solver, tolerance)
-            assert solution.accuracy and solution.accuracy.relative_error and solution.nusselt
-            estimate, error = solution.accuracy.relative_error, abs(solution.nusselt / truth - 1)
-            ratios.append(estimate / error)
-            row += [f"{estimate:.1e}", f"{ratios[-1]:.2f}"]
-        rows.append(row)
-        print(*row, truth, flush=True)
-    header = ["case", "estimate at TOL 1e-3", "over the true error", "estimate at TOL 1e-4", "over the true error"]
-    publish(PAGE, "estimates", table(header, rows))
-    return not all(1 / 3 < ratio < 3 for ratio in ratios)
+    with TemporaryDirectory() as folder:
+        rows, ratios = zip(*map(compare, estimate_cases.cases(Path(folder))), strict=True)
+        header = ["problem", "true error", "the check's", "warns", "TOL", "estimate", "over the true error"]
+        publish(PAGE, "estimates", table(header, list(rows)))
+        publish(PAGE, "corner", corner(estimate_cases.corner(Path(folder))))
+    return not all(0.5 <= ratio <= 3 for ratio in ratios)
 
 
 if __name__ == "__main__":

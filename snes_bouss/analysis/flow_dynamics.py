@@ -21,6 +21,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_max, global_range
 
 _DIRECT_IN_3D = 120_000  # unknowns up to which hundreds of solves with one LU beat as many by multigrid
+_MOST_VECTORS = 120
 _STILL = 1e-3  # of the natural speed: slower flow is the discretization's error in a state of rest
 _NEARLY_NEUTRAL = 1e-2  # a rate, over the flow's own
 
@@ -54,6 +55,12 @@ class FlowDynamics(Dynamics):
     @property
     def at(self) -> Parameters:
         return Parameters(buoyancy=self.buoyancy)
+
+    @property
+    def vectors(self) -> int:  # type: ignore[override]
+        """The faster the flow, the more internal waves decay at nearly the same slow rate."""
+        s = self._system.scales
+        return int(np.clip(sqrt(max(s.peclet, s.reynolds) * sqrt(self.buoyancy)), super().vectors, _MOST_VECTORS))
 
     def residual(self, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self._system.residual(x, f, self.at)

@@ -12,6 +12,7 @@ COMMON = "common"  # lies under every method
 SHARED = (COMMON, "paper_rules", "time")  # files that -bouss_solver does not name
 _PACKAGES = {"mumps": "MUMPS", "superlu_dist": "SuperLU_DIST", "petsc": "PETSc's own LU"}
 _DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
+_DIRECT_ON_COARSE = {2: 250_000, 3: 8_000}  # by dimension; a coarse start takes many steps
 _DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
 
 
@@ -86,6 +87,10 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     elif given.get("pc_type", "lu") == "lu":
         name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
         defaults = _linear_file(name, size) | defaults
+    # A discontinuous pressure leaves an incomplete LU no room for the Schur complement.
+    wants_blocks = not size.continuous_pressure or any("fieldsplit_" in option for option in given)
+    if wants_blocks and "pc_two_level_type" in defaults:
+        defaults["pc_two_level_type"] = "fieldsplit"
     defaults = _spread(read_file(COMMON) | defaults, prefix, size.ranks)
     _refuse_depth_zero(defaults | given)
     _refuse_missing_types(given)
@@ -96,7 +101,9 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
 def _in_words(name: str, why: str, effective: Options) -> str:
     """The linear solver, the package that does its work, and the reason for it."""
     package = ""
-    if name == "multigrid":
+    if name == "multigrid" and (effective.get("pc_type"), effective.get("pc_two_level_type")) == ("python", "schwarz"):
+        package = "incomplete LU"
+    elif name == "multigrid":
         package = {"hypre": "hypre", "gamg": "GAMG"}.get(effective.get("fieldsplit_temperature_pc_type", ""), "")
     elif name:
         block = "fieldsplit_1_" if name == "fieldsplit" else ""
@@ -121,7 +128,7 @@ def substitutes(prefix: str, ranks: int) -> Options:
 
 def for_coarse_level(size: Size) -> Options:
     """Where multigrid serves the fine mesh, the options of a coarse level that is small enough for LU; else none."""
-    if choose_linear(size)[0] != "direct" or (size.dim == 2 and size.unknowns > 10 * _DIRECT_IN_3D[True]):
+    if choose_linear(size)[0] != "direct" or (size.resolved and size.unknowns > _DIRECT_ON_COARSE[size.dim]):
         return {}
     return _spread(read_file(COMMON) | _linear_file("direct", size), None, size.ranks)
 

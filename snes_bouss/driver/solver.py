@@ -19,7 +19,7 @@ from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.references import check_level
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import regime, resolution
+from snes_bouss.results import cautions, regime, resolution
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.files import PathLike
 from snes_bouss.results.findings import check_laws, gather
@@ -113,7 +113,7 @@ class Solver:
             check_laws(solution)
             self._judge(solution)
         elif convergence.reason != "DIVERGED_USER" and (
-            fault := solution.coefficients.laws.fault(*solution.fluid_range)
+            fault := solution.coefficients.laws.fault(*solution.fluid_range) or cautions.trapped_heat(equations)
         ):
             solution.convergence = replace(convergence, explanation=f"{fault} {convergence.explanation}")
         return solution

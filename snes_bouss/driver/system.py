@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import factorial
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,7 +15,7 @@ from snes_bouss.equations.matrices import Matrices
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.placement import Placement, joined, periodic_pairs
 from snes_bouss.equations.rows import Rows
-from snes_bouss.equations.scales import Scales
+from snes_bouss.equations.scales import Scales, cell_peclet
 from snes_bouss.fem.layout import Halo
 from snes_bouss.mesh.coarsen import coarsen
 from snes_bouss.mesh.distributed import DistributedMesh
@@ -116,9 +115,7 @@ class System:
 
     @property
     def cell_peclet(self) -> float:
-        """The Peclet or Reynolds number of a cell of mean size, were it of degree 2."""
-        cells_across = (self.mesh.cell_counts.sum() / factorial(self.mesh.dim)) ** (1 / self.mesh.dim)
-        return max(self.scales.peclet, self.scales.reynolds) / (cells_across * self.spaces.degree / 2)
+        return cell_peclet(self.scales, self.mesh, self.spaces.degree)
 
     def attach(self, snes: PETSc.SNES) -> None:
         """Make `snes` solve this system."""
@@ -280,9 +277,7 @@ class System:
 
     def _drop_derived(self) -> None:
         while self._coarse_spaces:
-            space = self._coarse_spaces.popitem()[1]
-            space.prolongation.destroy()
-            space.diagonal.destroy()
+            self._coarse_spaces.popitem()[1].destroy()
         if self._pressure_space:
             self._pressure_space.destroy()
             self._pressure_space = None

@@ -11,6 +11,7 @@ from snes_bouss.equations.equations import Equations, State
 from snes_bouss.equations.rows import Rows
 from snes_bouss.fem.integration import Blocks
 from snes_bouss.fem.layout import Layout
+from snes_bouss.support import libpetsc
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
@@ -77,8 +78,7 @@ class Operator:
         if self.preconditioner.assembled:
             self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         else:
-            self.preconditioner.setPreallocationCSR(self.matrix.getValuesCSR())
-            self.preconditioner.assemble()
+            libpetsc.become_copy(self.preconditioner, self.matrix)
         vector = self.layout.create_vector()
         self.layout.insert(vector, diagonal)
         self.preconditioner.setDiagonal(vector, addv=True)

@@ -42,6 +42,8 @@ class Matrices:
             layout = Layout({name: self._equations.spaces.spaces[name] for name in fields})
             blocks = [block for block in (_COUPLED if kind == "derivative" else _DIAGONAL) if set(block) <= set(fields)]
             paired = (PRESSURE, VELOCITY) in blocks and self.augmentation > 0
+            if (PRESSURE, VELOCITY) in blocks and not paired:  # zeros, as room for an incomplete LU's fill
+                blocks.append((PRESSURE, PRESSURE))
             self._operators[kind, fields] = Operator(layout, blocks, paired)
         return self._operators[kind, fields]
 

@@ -12,6 +12,7 @@ from snes_bouss.equations.terms import momentum
 from snes_bouss.fem.integration import Blocks
 from snes_bouss.fem.layout import Layout
 from snes_bouss.fem.quantity import Quantity
+from snes_bouss.fem.space import Space
 from snes_bouss.solvers.protocol import PressureOperators
 from snes_bouss.support.arrays import Array
 
@@ -23,6 +24,13 @@ def lumped_mass(equations: Equations) -> Array:
     space = equations.spaces.pressure
     shares = np.outer(equations.volumes * ~equations.placement.solid, np.ones(space.nodes_per_cell))
     return (space.assemble(shares / space.nodes_per_cell) * equations.rows.weights[PRESSURE])[:, None]
+
+
+def nodal_volumes(equations: Equations, space: Space) -> Array:
+    """(nodes,): the mass matrix's diagonal, scaled to keep each cell's volume. Collective."""
+    rule = equations.spaces.cell_rule(curved=True)
+    diagonal = (rule.weights @ space.element.values(rule.points) ** 2)[: space.nodes_per_cell]
+    return space.assemble(np.outer(equations.volumes, diagonal / diagonal.sum()))
 
 
 class PressureSpace:
@@ -49,9 +57,7 @@ class PressureSpace:
     def _discrete_laplacian(self) -> PETSc.Mat:
         """B Q^-1 B^T for a diagonal velocity mass Q: it suits every element and every kind of wall."""
         equations, spaces = self._equations, self._equations.spaces
-        velocity, rule = spaces.velocity, spaces.cell_rule(curved=True)
-        diagonal = (rule.weights @ velocity.element.values(rule.points) ** 2)[: velocity.nodes_per_cell]
-        lumped = velocity.assemble(np.outer(equations.volumes, diagonal / diagonal.sum()))
+        velocity, lumped = spaces.velocity, nodal_volumes(equations, spaces.velocity)
         both = Operator(spaces.layout, [(VELOCITY, PRESSURE), (PRESSURE, VELOCITY)])
         both.assemble(equations, NO_STATE, lambda cells: cells.bilinear(_gradient_and_divergence), pinned=False)
         u, p = spaces.layout.index_set(VELOCITY), spaces.layout.index_set(PRESSURE)

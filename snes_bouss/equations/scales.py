@@ -1,9 +1,10 @@
 """The natural sizes of a problem, which make its residual and its solvers independent of units."""
 
 from dataclasses import dataclass
-from math import sqrt
+from math import factorial, sqrt
 
 from snes_bouss.equations.references import References
+from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.coefficients import Coefficients
 
 _NOISE = 1e-12  # two temperatures that differ by less than this share are one, but for round-off
@@ -37,6 +38,12 @@ class Scales:
     peclet: float  # speed times length over kappa
     reynolds: float
     expected_range: float  # of the fluid's temperature, which a Robin wall may keep far below `temperature`
+
+
+def cell_peclet(scales: Scales, mesh: DistributedMesh, degree: int = 2) -> float:
+    """The Peclet or Reynolds number of a cell of mean size, were it of degree 2."""
+    cells_across = (mesh.cell_counts.sum() / factorial(mesh.dim)) ** (1 / mesh.dim)
+    return max(scales.peclet, scales.reynolds) / (cells_across * degree / 2)
 
 
 def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:

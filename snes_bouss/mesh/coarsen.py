@@ -24,6 +24,12 @@ def coarsen(mesh: DistributedMesh) -> DistributedMesh | None:
     It is None where the mesh is small, or its walls leave too little to remove. Unless the mesh knows a coarser one,
     as a refined mesh does, it is thinned on rank 0, which once held all of it, and its cells come out straight.
     """
+    if "coarsened" not in mesh.memo:
+        mesh.memo["coarsened"] = _coarsened(mesh)
+    return mesh.memo["coarsened"]
+
+
+def _coarsened(mesh: DistributedMesh) -> DistributedMesh | None:
     coarse = mesh.coarser() if mesh.coarser else _thinned(mesh)
     if coarse is None or mesh.periodicity is None:
         return coarse

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -141,7 +142,7 @@ class DistributedMesh:
         return Entities(self.comm, keys)
 
     @cached_property
-    def memo(self) -> dict[Hashable, Array]:
+    def memo(self) -> dict[Hashable, Any]:
         """For costly arrays that several fields on this mesh would compute alike."""
         return {}
 

@@ -1,6 +1,8 @@
 """Finding the cells that hold given points, on any rank."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -10,14 +12,43 @@ from snes_bouss.support.arrays import Array, best_of_each, ramps
 from snes_bouss.support.parallel import Exchange
 
 _CHUNK = 20_000  # points per pass, to bound memory
+_ROUND_OFF = 1e-10
 _NEAR = 0.02  # in barycentric coordinates: a curved cell farther from a point is taken as straight
 
 
-class Locator:
-    """Sorts the cells into a grid of bins that follows the mesh's grading.
+class _Bins:
+    """Boxes (n, d), from `low` up to but not including `high`, sorted into a grid that follows their grading."""
 
-    `reach` widens each cell by that share of its size, so that points just outside the mesh find a cell too.
-    """
+    def __init__(self, low: Array, high: Array) -> None:
+        dim = low.shape[1]
+        self._cuts = np.sort(low, axis=0)[:: max(1, round(len(low) ** (1 - 1 / dim)))].T
+        first = self._coordinates(low, "right")
+        spans = self._coordinates(high, "left") - first + 1
+        boxes = np.repeat(np.arange(len(low)), spans.prod(axis=1))
+        rest, coordinates = ramps(spans.prod(axis=1)), first[boxes]
+        for axis in range(dim):
+            rest, step = np.divmod(rest, spans[boxes, axis])
+            coordinates[:, axis] += step
+        bins = self._numbers(coordinates)
+        order = np.argsort(bins, kind="stable")
+        self._bins, self._boxes = bins[order], boxes[order]
+
+    def candidates(self, points: Array) -> tuple[Array, Array]:
+        """How many boxes may hold each point, and those boxes, point after point."""
+        bins = self._numbers(self._coordinates(points, "right"))
+        start = np.searchsorted(self._bins, bins)
+        counts = np.searchsorted(self._bins, bins, side="right") - start
+        return counts, self._boxes[np.repeat(start, counts) + ramps(counts)]
+
+    def _coordinates(self, points: Array, side: Literal["left", "right"]) -> Array:
+        return np.column_stack([np.searchsorted(cuts, x, side) for cuts, x in zip(self._cuts, points.T, strict=True)])
+
+    def _numbers(self, coordinates: Array) -> Array:
+        return coordinates @ (self._cuts.shape[1] + 1) ** np.arange(len(self._cuts))
+
+
+class Locator:
+    """`reach` widens each cell by that share of its size, so that points just outside the mesh find a cell too."""
 
     def __init__(self, mesh: DistributedMesh, reach: float = 1e-8) -> None:
         self._mesh = mesh
@@ -28,19 +59,15 @@ class Locator:
         self._floors = np.full((mesh.dim + 1, len(hulls)), np.inf)
         self._floors[:, mesh.curved] = np.dstack([1 - of_hulls.sum(axis=2), of_hulls]).min(axis=1).T - _NEAR
         low, high = hulls.min(axis=1), hulls.max(axis=1)
-        low, high = low - reach * (high - low), high + reach * (high - low)
-        self._boxes = mesh.comm.allgather((low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)))
-        self._cuts = np.sort(low, axis=0)[:: max(1, round(len(low) ** (1 - 1 / mesh.dim)))].T
-        first = self._bin_coordinates(low)
-        spans = self._bin_coordinates(high) - first + 1
-        cells = np.repeat(np.arange(len(low)), spans.prod(axis=1))
-        rest, coordinates = ramps(spans.prod(axis=1)), first[cells]
-        for axis in range(mesh.dim):
-            rest, step = np.divmod(rest, spans[cells, axis])
-            coordinates[:, axis] += step
-        bins = self._bin_numbers(coordinates)
-        order = np.argsort(bins, kind="stable")
-        self._bins, self._cells = bins[order], cells[order]
+        self._tight = _Bins(low, high)
+        self._low, self._high = low - reach * (high - low), high + reach * (high - low)
+        own_box = self._low.min(axis=0, initial=np.inf), self._high.max(axis=0, initial=-np.inf)
+        self._boxes = mesh.comm.allgather(own_box)
+
+    @cached_property
+    def _wide(self) -> _Bins:
+        """It offers several times as many cells, so it serves only the points that lie in none."""
+        return _Bins(self._low, self._high)
 
     def sample(self, points: Array, evaluate: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
         """Values (n, k) at this rank's points (n, d), and the depth of each point in its cell. Collective.
@@ -61,11 +88,14 @@ class Locator:
 
     def _answer(self, points: Array, evaluate: Callable[[Array, Array], Array]) -> Array:
         """Rows of depth and values, from this rank's cells."""
-        bins = self._bin_numbers(self._bin_coordinates(points))
-        start = np.searchsorted(self._bins, bins)
-        counts = np.searchsorted(self._bins, bins, side="right") - start
+        answers = self._search(self._tight, points, evaluate)
+        if (outside := answers[:, 0] < -_ROUND_OFF).any():
+            answers[outside] = self._search(self._wide, points[outside], evaluate)
+        return answers
+
+    def _search(self, bins: _Bins, points: Array, evaluate: Callable[[Array, Array], Array]) -> Array:
+        counts, cell = bins.candidates(points)
         point = np.repeat(np.arange(len(points)), counts)
-        cell = self._cells[start[point] + ramps(counts)]
         reference = np.einsum("nij,nj->in", self._inverse[cell], points[point] - self._mesh.corners[cell, 0])
         barycentric = np.vstack([1 - reference.sum(axis=0), reference])
         if self._mesh.midpoints is not None:
@@ -81,9 +111,3 @@ class Locator:
         answers[:, 0] = -np.inf
         answers[point[best]] = np.column_stack([depth[best], values])
         return answers
-
-    def _bin_coordinates(self, points: Array) -> Array:
-        return np.column_stack([np.searchsorted(cuts, x) for cuts, x in zip(self._cuts, points.T, strict=True)])
-
-    def _bin_numbers(self, coordinates: Array) -> Array:
-        return coordinates @ (self._cuts.shape[1] + 1) ** np.arange(self._mesh.dim)

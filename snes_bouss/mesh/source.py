@@ -21,6 +21,7 @@ from snes_bouss.support.parallel import Comm
 
 _USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
 _SLOT_STRETCH, _LAYER_STRETCH = 1.6, 1.0  # an upright slot's eddies are long, but a level layer's rolls are round
+_FEWEST_HALVED = {2: 8, 3: 6}  # cells across, by dimension
 _FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
 
 
@@ -126,7 +127,11 @@ class Mesh:
         """The same domain with cells of twice the size, or None."""
         if self.refine:
             return replace(self, refine=self.refine - 1)
-        if self.shape is None or self.n is None or self.n * min(1.0, self.height) < 8:
+        if (
+            self.shape is None
+            or self.n is None
+            or self.n * min(1.0, self.height) < _FEWEST_HALVED[BUILT_IN[self.shape].dim]
+        ):
             return None
         return replace(self, n=ceil(self.n / 2))
 

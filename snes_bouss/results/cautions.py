@@ -6,10 +6,11 @@ from snes_bouss.equations.discretization import TEMPERATURE
 from snes_bouss.equations.equations import Equations, State
 from snes_bouss.equations.surfaces import Surfaces
 from snes_bouss.results.heat import WallHeat
-from snes_bouss.support.parallel import anywhere
+from snes_bouss.support.parallel import anywhere, global_range
 
 _LIKE_KELVIN = (230.0, 380.0)  # where the coldest wall of an everyday problem lies, in kelvin
 _BACKFLOW = 0.01  # the share of the flow through the domain that may come in by an outlet unremarked
+_LEVEL = 1e-6  # of the length's scale
 _STILL = 1e-9  # of the speed's scale
 
 
@@ -45,6 +46,23 @@ def after_solving(equations: Equations, heat: WallHeat, fluid_range: tuple[float
     if problem.fluid is not None and 0 < fluid_range[1] - fluid_range[0] < 1e6:
         warnings += filter(None, [problem.fluid.strain(*fluid_range, problem.zero)])
     return warnings
+
+
+def trapped_heat(equations: Equations) -> str:
+    """Why a steady solve must fail if heat is put in, and only openings in the floor could let it out. Collective."""
+    placement, walls = equations.placement, equations.conditions(0.0).walls
+    if equations.surfaces or placement.has("temperature", "robin", "velocity", "open") or not equations.coefficients.ri:
+        return ""
+    rising = equations.up * (-1 if equations.coefficients.contracts else 1)
+    is_open = walls.facets.weights * walls.values["ambient"] > 0
+    low, high = global_range(equations.comm, (walls.facets.points @ rising)[is_open])
+    floor = global_range(equations.comm, equations.mesh.corners[~placement.solid] @ rising)[0]
+    if low > high or high - floor > _LEVEL * equations.scales.length:
+        return ""
+    return (
+        "The only opening lies in the floor, so warm fluid is trapped above it and there is no steady state. Let the "
+        "heat out through a higher opening, or through a wall with a temperature or a Robin condition."
+    )
 
 
 def _unstated_inflow(equations: Equations, heat: WallHeat) -> list[str]:

@@ -11,7 +11,7 @@ from snes_bouss.solvers.coarse_start import solved_coarse
 from snes_bouss.solvers.jacobian import matrices_of
 from snes_bouss.solvers.ladder import WITHIN_REACH, Gait, Ladder
 from snes_bouss.solvers.onset import Onset, fading, has_clear_rolls, is_safely_stable, loads_with_rolls
-from snes_bouss.solvers.rest import Conduction, is_at_rest, is_layered, stop_flow
+from snes_bouss.solvers.rest import Conduction, is_at_rest, is_layered, speed, stop_flow
 from snes_bouss.solvers.stages import Stages, Veto
 from snes_bouss.support import libpetsc, options
 from snes_bouss.support.arrays import Array
@@ -24,7 +24,9 @@ _STAGE = {
     "snes_max_it": "40",
 }
 _DECADES = 9  # of the load, over which to look for one that can be solved from rest
-_PATIENCE, _LEAST_PATIENCE = 5e6, 150  # a climb may take the first over the number of unknowns, in steps
+_LONG_MARCH = 5  # times the steps of a stage
+_STEADY, _STILL = 1e-6, 0.01  # a residual and a speed
+_PATIENCE, _LEAST_PATIENCE = 5_000_000, 150  # a climb may take the first over the number of unknowns, in steps
 _PICARD = {
     "snes_type": "python",
     "snes_python_type": "snes_bouss.Picard",
@@ -41,7 +43,8 @@ class Continuation(PythonSNES):
     2. the solution on a coarser mesh, found by another solver of this type (`coarse_`);
     3. conduction. If that is itself a solution, but an unstable one, it takes the rolls that Picard steps (`onset_`)
        find just above their onset. It never ends at a state of rest that it has not found to be stable.
-    From that load it climbs as ladder.py decides. Each step of a stage is one iteration here, and the norm that is
+    From that load it climbs as ladder.py decides. If no climb arrives, it follows the flow from conduction at full load
+    for a long while. Each step of a stage is one iteration here, and the norm that is
     monitored and tested is always that of the real problem. A host follows the climb through progress.py.
 
     Uses the callbacks `set_load`, `rest`, `coarsen`, `interpolate` and `disturbance` if they exist.
@@ -109,6 +112,8 @@ class Continuation(PythonSNES):
         # A start may also have led to a branch that ends short of the full load.
         if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
             self._from_rest(snes, x)
+        if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
+            self._follow_flow(snes, x)
         if self.reached and not stages.reason:
             self._best.copy(x)
         progress.record_growth(snes, self.growth)
@@ -138,6 +143,24 @@ class Continuation(PythonSNES):
             self._climb(snes, x, loads_with_rolls(growth), Gait.MARCH, fading(snes, x, growth))
         else:
             self._climb(snes, x, [1 / 10**k for k in range(1 if self.reached else _DECADES)], Gait.MARCH)
+
+    def _follow_flow(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        """One long march from conduction at full load, which may pass through an unsteady spell to another branch."""
+        stop_flow(snes, x)
+        if not (protocol.optional(snes, "set_load") and self._conduction.settle(snes, x)):
+            return
+
+        def has_stopped(state: PETSc.Vec, _: float) -> bool:
+            is_steady = self.stage.getFunctionNorm() < _STEADY
+            return is_steady and (self.growth or 0) > 1 and speed(snes, state) < _STILL
+
+        usual = self.stage.getTolerances()[3]
+        self.stage.setTolerances(max_it=max(usual, min(_LONG_MARCH * usual, self.patience or _PATIENCE // x.getSize())))
+        try:
+            if self._stages.solve(x, 1.0, Gait.MARCH, has_stopped):
+                self._record(snes, x, 1.0)
+        finally:
+            self.stage.setTolerances(max_it=usual)
 
     def _leave_rest(self, snes: PETSc.SNES, x: PETSc.Vec, disturbance: Array) -> float:
         """Find and return the growth, and set x to rolls if it is more than 1."""

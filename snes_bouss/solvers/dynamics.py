@@ -30,6 +30,7 @@ class Dynamics:
     """
 
     may_repeat = True  # whether a symmetry may give one eigenvalue several modes
+    vectors = 30  # the default of -eps_ncv; weakly damped modes that crowd together need more
     most_neutral = 0  # how many modes `is_neutral` may set aside
 
     def __init__(self, snes: PETSc.SNES, set_parameter: Callable[[float], None] | None = None) -> None:

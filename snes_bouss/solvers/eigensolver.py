@@ -15,7 +15,7 @@ from snes_bouss.support.errors import InputError
 
 MOST_GROWING = 16  # eigenvalues; a state with more is not worth counting
 LEAST_GAP = 5e-4  # an eigenvalue that is not this far inside the unit circle may belong to a growing mode
-_WANTED, _VECTORS, _TOLERANCE, _RESTARTS = 4, 30, 1e-5, 60  # the defaults of -eps_nev, _ncv, _tol and _max_it
+_WANTED, _TOLERANCE, _RESTARTS = 4, 1e-5, 60  # the defaults of -eps_nev, -eps_tol and -eps_max_it
 _SLOW = 0.15  # how near to 1 an eigenvalue is for a mode that a smaller shift resolves sooner
 _TOO_SLOW = 3e-3  # and how near for one that this shift cannot measure well
 _STIFF = 0.11  # the eigenvalues of stiff modes are nearly this large, and crowd together
@@ -79,7 +79,7 @@ def largest_eigenvalues(dynamics: Dynamics, propagator: Propagator, known: Searc
         eps.setOperators(matrix)
         eps.setTolerances(_TOLERANCE, _RESTARTS)
         wanted = min(read.integer("eps_nev", _WANTED, least=1) + dynamics.most_neutral, room)
-        eps.setDimensions(wanted, min(max(_VECTORS, 3 * wanted), room))
+        eps.setDimensions(wanted, min(max(dynamics.vectors, 3 * wanted), room))
         eps.setFromOptions()
         # Whatever the options say, it is this matrix's largest eigenvalues that are wanted.
         eps.setProblemType(slepc.EPS.ProblemType.NHEP)
@@ -88,7 +88,7 @@ def largest_eigenvalues(dynamics: Dynamics, propagator: Propagator, known: Searc
         eps.getST().setShift(0.0)
         eps.setTrackAll(True)
         if known:
-            eps.setDimensions(1, min(_VECTORS // 3, room))
+            eps.setDimensions(1, min(dynamics.vectors // 3, room))
             eps.setDeflationSpace([as_vector(vector) for vector in known.basis])
         eps.setInitialSpace([as_vector(propagator.apply(propagator.random()))])
         progress = _Progress(propagator, wanted, known.floor if known else None, read.text("eps_nev") is not None)

@@ -1,6 +1,7 @@
 """What the solvers ask of a problem. Each asks only for what it needs."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Protocol
@@ -27,10 +28,25 @@ class PressureOperators:
 @dataclass(frozen=True)
 class CoarseSpace:
     """P, from coarse coefficients to corrections that keep the constraints; and what to add to the diagonal of
-    P^T A P, so that it can be factored."""
+    P^T A P, so that it can be factored.
+
+    `damping` is about what a time step of one time scale would add to the diagonal of A, and a little below zero for
+    the pressure. `coarser` is a space of the same kind for P^T A P.
+    """
 
     prolongation: PETSc.Mat
     diagonal: PETSc.Vec
+    damping: PETSc.Vec | None = None
+    coarser: "CoarseSpace | None" = None
+
+    def shared(self) -> "CoarseSpace":
+        """With new references to the same objects."""
+        coarser = self.coarser and self.coarser.shared()
+        return CoarseSpace(copy(self.prolongation), copy(self.diagonal), copy(self.damping), coarser)
+
+    def destroy(self) -> None:
+        for part in filter(None, (self.prolongation, self.diagonal, self.damping, self.coarser)):
+            part.destroy()
 
 
 class Callbacks(Protocol):

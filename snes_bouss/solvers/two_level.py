@@ -1,80 +1,109 @@
-"""A coarse correction of all fields together, ahead of a block preconditioner."""
-
-from copy import copy
+"""A coarse correction of all fields together, ahead of a smoother. Nested in itself, it is a multigrid cycle."""
 
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.entry import entry_point
 from snes_bouss.solvers.fields import field_names
+from snes_bouss.solvers.schwarz import Schwarz
 from snes_bouss.support import compat, options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.events import logged
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+_CYCLES = {"ksp_type": "fgmres", "ksp_max_it": "2", "ksp_convergence_test": "skip"}
+_SWEEPS = (0.7, 0.7)  # their weights: an incomplete LU overshoots in some modes
 _SHIFT = 1e-8  # of the diagonal: coarse functions that see few of the mesh's nodes may not be independent
-_DRIFT = 0.1  # the change of the coarse matrix up to which its factors are kept
+_DRIFT = 0.25  # the change of the coarse matrix up to which its factors are kept
 
 
 class TwoLevel:
     """A Python PC: y = P (P^T A P)^-1 P^T x, and then y += B (x - A y). P is from the callback `coarse_space`.
 
-    A block preconditioner leaves the coupling of the fields to the Krylov method, which takes longest over the smooth
-    modes. The coarse solve (`mg_coarse_`) takes those. B has the type -pc_two_level_type, and this PC's own prefix.
-    The coarse factors are kept while the matrix changes little.
+    B has the type -pc_two_level_type, and this PC's own prefix; the type `schwarz` is two sweeps of schwarz.py. The
+    coarse problem is solved by LU (`mg_coarse_`). If its space has a coarser one, it gets a few Krylov iterations
+    (`mg_levels_`) with a TwoLevel of its own instead. The coarse levels are kept while the matrix changes little.
     """
 
-    def __init__(self) -> None:
-        self._fine, self.coarse, self._matrix = PETSc.PC(), PETSc.KSP(), PETSc.Mat()
+    def __init__(self, space: protocol.CoarseSpace | None = None, prefix: str = "") -> None:
+        """A nested one is given its space, and the prefix of the outermost."""
+        self._nested, self._prefix = space, prefix
+        self._fine: PETSc.PC | Schwarz | None = None
+        self.coarse, self._matrix = PETSc.KSP(), PETSc.Mat()
         self._given: protocol.CoarseSpace | None = None
         self._space: protocol.CoarseSpace  # new references to its parts, as the host may destroy its own at any time
         self._work: list[PETSc.Vec] = []
 
     @entry_point
     def setUp(self, pc: PETSc.PC) -> None:
-        callback = protocol.of_dm(pc.getDM(), "coarse_space")
+        space, matrix = self._nested or self._ask_host(pc), pc.getOperators()[1]
+        with logged("BoussCoarseSet"):
+            if space is not self._given:
+                self.forget()
+                self._given, self._space = space, space.shared()
+                self._create(pc)
+            if not (self._work and self._still_serves(matrix)):
+                self._restrict(matrix)
+        if isinstance(self._fine, Schwarz):
+            with logged("BoussSmoothSet"):
+                self._fine.factor(matrix)
+        elif self._fine:
+            self._fine.setOperators(*pc.getOperators())
+            self._fine.setUp()
+
+    def _ask_host(self, pc: PETSc.PC) -> protocol.CoarseSpace:
+        callback, self._prefix = protocol.of_dm(pc.getDM(), "coarse_space"), pc.getOptionsPrefix() or ""
         if callback is None:
             raise InputError("snes_bouss.TwoLevel needs the callback 'coarse_space'. Pass it to snes_bouss.attach.")
-        with logged("BoussCoarseSet"):
-            space, matrix = callback(field_names(pc.getDM())), pc.getOperators()[1]
-            if not self._fine:
-                self._create(pc)
-            if not (space is self._given and self._still_serves(matrix)):
-                self._release()
-                self._given, self._space = space, protocol.CoarseSpace(copy(space.prolongation), copy(space.diagonal))
-                self._restrict(matrix)
-        self._fine.setOperators(*pc.getOperators())
-        self._fine.setUp()
+        with logged("BoussCoarseSpace"):
+            return callback(field_names(pc.getDM()))
 
     def _create(self, pc: PETSc.PC) -> None:
-        prefix, comm = pc.getOptionsPrefix() or "", pc.getComm()
-        for part, suffix in ((self._fine, ""), (self.coarse, "mg_coarse_")):
-            part.create(comm)
-            part.setOptionsPrefix(prefix + suffix or None)
-            part.incrementTabLevel(1, pc)
-        self._fine.setDM(pc.getDM())
-        self._fine.setOperators(*pc.getOperators())
-        with options.overrides({prefix + "pc_type": options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"}):
-            self._fine.setFromOptions()
-        with options.defaults(options.prefixed(prefix + "mg_coarse_", compat.for_this_build(_DIRECT, comm.size))):
+        prefix, comm, space = self._prefix, pc.getComm(), self._space
+        kind = "schwarz" if self._nested else options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"
+        if kind != "schwarz":
+            self._fine = self._native_smoother(pc, kind)
+        elif space.damping is None:
+            raise InputError("The smoother `schwarz` needs the `damping` of the callback 'coarse_space'.")
+        else:
+            self._fine = Schwarz(prefix, pc.getOperators()[1], space.damping)
+        suffix, defaults = ("mg_levels_", _CYCLES) if space.coarser else ("mg_coarse_", _DIRECT)
+        self.coarse.create(comm)
+        self.coarse.setOptionsPrefix(prefix + suffix)
+        self.coarse.incrementTabLevel(1, pc)
+        with options.defaults(options.prefixed(prefix + suffix, compat.for_this_build(defaults, comm.size))):
             self.coarse.setFromOptions()
+        if space.coarser:
+            self.coarse.getPC().setType("python")
+            self.coarse.getPC().setPythonContext(TwoLevel(space.coarser, prefix))
+
+    def _native_smoother(self, pc: PETSc.PC, kind: str) -> PETSc.PC:
+        smoother = PETSc.PC().create(pc.getComm())
+        smoother.setOptionsPrefix(self._prefix or None)
+        smoother.incrementTabLevel(1, pc)
+        smoother.setDM(pc.getDM())
+        smoother.setOperators(*pc.getOperators())
+        with options.overrides({self._prefix + "pc_type": kind}):
+            smoother.setFromOptions()
+        return smoother
 
     def _still_serves(self, matrix: PETSc.Mat) -> bool:
         """Whether the new matrix does nearly the same as the old to the latest coarse solution."""
         restricted, solved, fine, image = self._work
         self._space.prolongation.mult(solved, fine)
         matrix.mult(fine, image)
+        self._matrix.mult(solved, restricted)
         size = restricted.norm()
         solved.pointwiseMult(solved, self._space.diagonal)
         restricted.aypx(-1.0, solved)
         self._space.prolongation.multTransposeAdd(image, restricted, restricted)
-        drift = restricted.norm()
-        restricted.zeroEntries()  # with no solve in between, the next test fails
-        return drift < _DRIFT * size
+        solved.zeroEntries()  # with no solve in between, the next test fails
+        return restricted.norm() < _DRIFT * size
 
     def _restrict(self, matrix: PETSc.Mat) -> None:
         """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""
         self.coarse.reset()
+        self._release_matrix()
         product = matrix.ptap(self._space.prolongation)
         self._matrix = product.copy()
         product.destroy()
@@ -88,17 +117,19 @@ class TwoLevel:
         self.coarse.setUp()
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        if self._given is None:  # forgotten, and then applied with no new matrix
+        if self._fine is None:  # forgotten, and then applied with no new matrix
             self.setUp(pc)
+        assert self._fine
         restricted, solved, remainder, rest = self._work
         with logged("BoussCoarse"):
             self._space.prolongation.multTranspose(x, restricted)
             self.coarse.solve(restricted, solved)
             self._space.prolongation.mult(solved, y)
+        for weight in _SWEEPS if isinstance(self._fine, Schwarz) else (1.0,):
             pc.getOperators()[0].mult(y, remainder)
             remainder.aypx(-1.0, x)
-        self._fine.apply(remainder, rest)
-        y.axpy(1.0, rest)
+            self._fine.apply(remainder, rest)
+            y.axpy(weight, rest)
 
     def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == PETSc.Viewer.Type.ASCII and self._fine:
@@ -106,17 +137,20 @@ class TwoLevel:
                 viewer.printfASCII(title + "\n")
                 part.view(viewer)
 
-    def _release(self) -> None:
-        held = (self._space.prolongation, self._space.diagonal) if self._given else ()
-        for part in (self._matrix, *self._work, *held):
+    def _release_matrix(self) -> None:
+        for part in (self._matrix, *self._work):
             part.destroy()
-        self._work, self._given = [], None
+        self._work = []
 
     def forget(self) -> None:
-        """Drop the coarse factors, and what the fine level's multigrid keeps from one matrix to the next."""
-        self._release()
-        self._fine.destroy()
+        """Drop the coarse levels, and what the smoother keeps from one matrix to the next."""
         self.coarse.destroy()
+        self._release_matrix()
+        if self._fine:
+            self._fine.destroy()
+        if self._given:
+            self._space.destroy()
+        self._fine = self._given = None
 
     def reset(self, pc: PETSc.PC) -> None:
         self.forget()

@@ -171,3 +171,9 @@ def test_the_command_checkpoints_and_restarts(command):
     again = command(f"{options} -bouss_restart a.ck", ranks=2)
     assert again.code == 0 and again.summary["iterations"] == 0 and len(again.summary["accuracy"]["levels"]) == 1
     assert again.summary["nusselt"] == pytest.approx(first.summary["nusselt"], rel=1e-9)
+
+
+def test_the_highest_degree_has_a_reference_too():
+    with Solver(Problem(Mesh(n=4), ra=1e4, degree=5, element="taylor-hood")) as solver:
+        solution = refine_until(solver, 1e-3)
+    assert solution.converged and solution.nusselt == pytest.approx(2.24475, rel=1e-3)

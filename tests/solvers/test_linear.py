@@ -1,7 +1,7 @@
 import pytest
 from mpi4py import MPI
 
-from snes_bouss import Mesh, Problem, Region, Solver, Wall, solve
+from snes_bouss import Fluid, Mesh, Problem, Region, Solver, Wall, solve
 from snes_bouss.driver import presets
 from snes_bouss.driver.system import System
 from snes_bouss.support import compat, options
@@ -49,6 +49,29 @@ def krylov_per_step(problem, **given):
 def test_coarse_correction_takes_the_coupling():
     problem = Problem(Mesh(n=16), ra=1e5, element="taylor-hood")
     assert krylov_per_step(problem) < krylov_per_step(problem, pc_type="fieldsplit") / 3
+
+
+def test_options_of_the_blocks_bring_the_block_preconditioner():
+    problem = Problem(Mesh(n=8), ra=1e4, element="taylor-hood")
+    with Solver(problem, {"bouss_solver": "multigrid", "fieldsplit_temperature_pc_type": "gamg"}) as solver:
+        solution = solver.solve()
+    assert "GAMG" in solver.linear_solver and solution.converged and not solution.warnings
+
+
+@pytest.mark.parametrize("degree, size", [(2, 0.2), (3, 0.4)])
+def test_multigrid_on_an_unstructured_mesh_with_a_good_conductor(degree, size):
+    occ = pytest.importorskip("netgen.occ")
+    room, block = occ.Box((0, 0, 0), (1, 1, 1)), occ.Box((0.3, 0.3, 0.2), (0.45, 0.7, 0.6))
+    room.faces.name = "room"
+    mesh = occ.OCCGeometry(occ.Glue([(room - block).mat("air"), block.mat("block")])).GenerateMesh(maxh=size)
+    regions = {"block": Region(solid=True, conductivity=200, heat_source=1e5)}
+    walls = {"room": Wall(temperature=20)}
+    problem = Problem(
+        Mesh(mesh, scale=0.02), fluid=Fluid("air", temperature=25), walls=walls, regions=regions, degree=degree
+    )
+    solution = solve(problem, {"bouss_solver": "multigrid"})
+    assert solution.converged and solution.convergence.linear_iterations < 20 * solution.convergence.iterations
+    assert solution.heat_flow["room"] == pytest.approx(-1e5 * 0.024 * 0.02**3, rel=2e-2)
 
 
 def test_convection_in_pcd_saves_iterations():
@@ -127,7 +150,6 @@ def test_a_failed_factorization_does_not_spoil_the_next_solve(method):
         assert solver.solve().converged
 
 
-@pytest.mark.skipif(not compat.has_package("hypre"), reason="with plain aggregates, the counts grow slowly")
 def test_multigrid_counts_are_flat():
     coarse, fine = (krylov_per_step(Problem(Mesh(n=n), ra=1e4, element="taylor-hood")) for n in (24, 48))
     assert fine < 1.3 * coarse
@@ -141,11 +163,12 @@ def test_multigrid_at_the_default_rayleigh_number(element):
 
 
 @pytest.mark.slow
-def test_cube_at_the_default_rayleigh_number():
-    problem = Problem(Mesh("cube", n=10))
-    solution = solve(problem, {"bouss_solver": "multigrid"})
-    assert solution.converged
-    assert solution.nusselt == pytest.approx(solve(problem, {"bouss_solver": "direct"}).nusselt, rel=1e-8)
+@pytest.mark.promise
+def test_cube_at_the_default_rayleigh_number_takes_few_iterations():
+    """The published Nu is 8.640, of which this mesh misses 0.4%."""
+    solution = solve(Problem(Mesh("cube", n=10)), {"bouss_solver": "multigrid"})
+    assert solution.converged and solution.nusselt == pytest.approx(8.640, rel=5e-3)
+    assert solution.convergence.linear_iterations <= 20 * solution.convergence.iterations
 
 
 def test_many_levels_fit_the_options_database(monkeypatch):

@@ -93,3 +93,18 @@ def test_a_ladder_gives_up_early_if_its_pace_is_hopeless(ratio, arrives):
         ladder.succeed(steps=6)
         steps += 6
     assert (ladder.reached == 1) == arrives and steps < 120
+
+
+@pytest.mark.parallel
+def test_a_heated_floor_under_open_air_does_not_stay_at_rest():
+    """Conduction has no steady state here, so there is no onset to start from."""
+    walls = {"bottom": Wall(heat_flux=5), "top": Wall(ambient=0)}
+    solution = solve(Problem(Mesh(n=8), ra=5e4, pr=7, walls=walls))
+    assert solution.converged and solution.max_speed > 10 and solution.temperature_range[1] < 2
+    assert solution.heat_carried["top"] + solution.heat_flow["top"] == pytest.approx(-5, rel=1e-8)
+
+
+def test_heat_trapped_above_an_opening_in_the_floor_is_named():
+    walls = {"left": Wall(heat_flux=1), "bottom": Wall(ambient=0)}
+    convergence = solve(Problem(Mesh(n=3), ra=1e3, walls=walls), {"snes_max_it": 20}).convergence
+    assert not convergence.converged and "trapped" in convergence.explanation

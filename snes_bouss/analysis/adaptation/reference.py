@@ -93,13 +93,14 @@ class _Reference(Solver):
 
     def __init__(self, solution: Solution, draft: Draft, degree: int, prefix: str) -> None:
         self._coefficients, mesh = solution.coefficients, draft.mesh
-        problem = replace(solution.problem, mesh=draft.source, element=_ELEMENT[mesh.dim], degree=degree)
+        self._scheme = Scheme(_ELEMENT[mesh.dim], degree, solution.problem.axisymmetric)  # a Problem offers no degree 6
+        problem = replace(solution.problem, mesh=draft.source, element=_ELEMENT[mesh.dim])
         options = _NEWTON | {"snes_rtol": _RTOL, "snes_max_it": _MOST_STEPS}
         super().__init__(problem, options, prefix=f"{prefix}estimate_", comm=mesh.comm, mesh=mesh)
 
     def _discretize(self, problem: Problem, mesh: DistributedMesh) -> Equations:
-        scheme, placement = Scheme(_ELEMENT[mesh.dim], problem.degree, problem.axisymmetric), Placement(problem, mesh)
-        return Equations(problem, self._coefficients, Discretization(mesh, scheme, placement.sheets), placement)
+        placement = Placement(problem, mesh)
+        return Equations(problem, self._coefficients, Discretization(mesh, self._scheme, placement.sheets), placement)
 
     def improve(self, start: Solution) -> Solution:
         self.start_from(start)
