@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import harness
+from benchmarks.pages import DOCS, publish, table
 
 SINK = (
     "-bouss_fluid air -bouss_region_sink_solid -bouss_region_sink_conductivity 200 "
@@ -20,11 +21,11 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     sink = f"-bouss_mesh {arguments.mesh.resolve()} {SINK} -bouss_region_sink_heat_source"
-    cases = {"cavity": "-bouss_ra 1e7"} | {f"{power} W/m^3": f"{sink} {power}" for power in ("6e3", "6e4")}
+    cases = {"cavity": "-bouss_ra 1e7"} | {f"heat sink, {power} W/m^3": f"{sink} {power}" for power in ("6e3", "6e4")}
     runs = harness.alternate({name: partial(harness.ours, words) for name, words in cases.items()}, arguments.repeats)
     ratios = {name: harness.paired_ratio(each, runs["cavity"]) for name, each in runs.items()}
-    for name, ratio in ratios.items():
-        print(f"{name}: {harness.median_seconds(runs[name]):.1f} s, {ratio:.1f} times the cavity's")
+    rows = [[name, f"{harness.median_seconds(runs[name]):.1f}", f"{ratio:.1f}"] for name, ratio in ratios.items()]
+    publish(DOCS / "performance.md", "openings", table(["case", "seconds", "over the cavity's"], rows))
     return int(max(ratios.values()) > MOST)
 
 

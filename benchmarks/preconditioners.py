@@ -1,43 +1,21 @@
-"""The parts of `multigrid` against their alternatives, and Newton against Anderson-Picard on it, in the cube."""
+"""The Krylov counts of `multigrid` in the cube, as Ra, the mesh and the number of ranks grow. Writes a table of
+docs/clusters.md."""
 
+from benchmarks.harness import ours
 from benchmarks.pages import DOCS, publish, table
-from snes_bouss import Mesh, Problem, Solution, Solver, solve
 
-MESH = Mesh("cube", n=10)
-DECADES = (4, 5, 6)
-NEWTON = {"bouss_solver": "newton,multigrid", "snes_max_it": 10}
-# A solve that returns zero takes the convective term out of PCD, and leaves the pressure mass matrix.
-ZERO = {
-    "ksp_type": "richardson",
-    "ksp_richardson_scale": 0,
-    "ksp_max_it": 1,
-    "ksp_norm_type": "none",
-    "pc_type": "none",
-}
-BLOCKS = ("velocity_fieldsplit", "temperature", "pressure_pcd_laplacian")
-METHODS = {
-    "Newton, as `auto` has it": NEWTON,
-    "with no coarse correction": NEWTON | {"pc_type": "fieldsplit"},
-    "with the pressure mass for PCD": NEWTON | {f"fieldsplit_pressure_pcd_laplacian_{k}": v for k, v in ZERO.items()},
-    "with GAMG for hypre": NEWTON | {f"fieldsplit_{block}_pc_type": "gamg" for block in BLOCKS},
-    "Anderson-Picard": {"bouss_solver": "anderson_picard,multigrid", "snes_max_it": 100, "snes_rtol": 1e-8}
-    | {"snes_anderson_m": 20, "snes_anderson_beta": 0.5, "ksp_rtol": 0.1, "picard_temperature_ksp_rtol": 1e-3},
-}
+# n, Ra and ranks
+RUNS = [(10, 1e4, 1), (20, 1e4, 2), (10, 1e6, 1), (20, 1e6, 2), *((12, 1e5, ranks) for ranks in (1, 2, 4, 8))]
 
 
-def run(problem: Problem, start: Solution, options: dict[str, object]) -> str:
-    with Solver(problem, options) as solver:
-        solver.start_from(start)
-        solution = solver.solve()
-    counts = f"{solution.convergence.iterations} / {solution.convergence.linear_iterations}"
-    return f"{counts} / {solution.seconds['solve']:.1f}" if solution.converged else f"fails after {counts}"
-
-
-def column(ra: float) -> list[str]:
-    start = solve(Problem(MESH, ra=0.8 * ra))
-    return [run(Problem(MESH, ra=ra), start, options) for options in METHODS.values()]
+def row(n: int, ra: float, ranks: int) -> list[object]:
+    result = ours(f"-bouss_mesh cube -bouss_mesh_n {n} -bouss_ra {ra} -bouss_solver multigrid", ranks).result
+    steps, unknowns = result["iterations"], sum(result["unknowns"].values())
+    counts = [steps, f"{result['linear_iterations'] / steps:.1f}", f"{result['nusselt']:.6f}"]
+    print(n, ra, ranks, *counts, flush=True)
+    return [f"{ra:.0e}".replace("+0", ""), n, f"{unknowns:,}", ranks, *counts]
 
 
 if __name__ == "__main__":
-    rows = list(zip(METHODS, *(column(10.0**decade) for decade in DECADES), strict=True))
-    publish(DOCS / "clusters.md", "methods", table(["method", *(f"Ra = 1e{decade}" for decade in DECADES)], rows))
+    header = ["Ra", "n", "unknowns", "ranks", "steps", "Krylov iterations a step", "Nu"]
+    publish(DOCS / "clusters.md", "counts", table(header, [row(*run) for run in RUNS]))

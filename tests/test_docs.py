@@ -61,9 +61,9 @@ def test_the_papers_study_runs_and_resumes(command):
     assert "| 1e4 | 7 (9) | 8 (9) | 9 (11) |" in (command.folder / "paper-quick/paper-results.md").read_text()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
-def test_shell_blocks_run(command, page):
+def run_shell_blocks(command, page):
+    """Returns what each printed."""
+    printed = []
     for name in ("run", ".venv", "examples", "petsc_options"):
         (command.folder / name).symlink_to(ROOT / name)
     for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
@@ -74,3 +74,25 @@ def test_shell_blocks_run(command, page):
         )
         run = command.execute(["bash", "-e", "-c", block], seconds=600)
         assert run.code == 0, run.out + run.err
+        printed.append(run.out)
+    return printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+def test_shell_blocks_run(command, page):
+    assert run_shell_blocks(command, page)
+
+
+@pytest.mark.slow
+@pytest.mark.promise
+def test_the_tutorial_gives_what_it_says(command):
+    for package in ("gmsh", "slepc4py"):
+        if command.python("-c", f"import snes_bouss; snes_bouss.Problem; import {package}").code:
+            pytest.skip(f"no {package}")
+    page = ROOT / "docs/tutorial.md"
+    listing, _, *reports = run_shell_blocks(command, page)
+    hottest = [float(re.search(r"Temperature from 25 to (\S+) C", report)[1]) for report in reports]
+    assert [f"{value:.1f}" for value in hottest] == re.findall(r"(\d\d\.\d) C", page.read_text())
+    assert "area 100" in listing and "Radiation is left out" in reports[0] and (command.folder / "case.png").exists()
+    assert "Stability: stable" in reports[-1] and "Warning" not in reports[-1]

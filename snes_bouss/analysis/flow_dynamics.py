@@ -60,7 +60,7 @@ class FlowDynamics(Dynamics):
     def vectors(self) -> int:  # type: ignore[override]
         """The faster the flow, the more internal waves decay at nearly the same slow rate."""
         s = self._system.scales
-        return int(np.clip(sqrt(max(s.peclet, s.reynolds) * sqrt(self.buoyancy)), super().vectors, _MOST_VECTORS))
+        return int(np.clip(max(s.peclet, s.reynolds) * sqrt(self.buoyancy) / 100, super().vectors, _MOST_VECTORS))
 
     def residual(self, x: PETSc.Vec, f: PETSc.Vec) -> None:
         self._system.residual(x, f, self.at)

@@ -33,13 +33,7 @@ SECTIONS = {
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
         Option("bouss_mesh_flatten", "", "off", "read a mesh that is one cell thick as 2D"),
-        Option("bouss_refine", "K", "0", "uniform refinements"),
-        Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
-        Option(
-            "bouss_element", "NAME", "scott-vogelius; in 3D balanced-taylor-hood", "one of those, taylor-hood or mini"
-        ),
-        Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
     ),
     "Physics": (
         Option("bouss_ra", "RA", "1e6", "Rayleigh number, per unit length and temperature"),
@@ -80,6 +74,16 @@ SECTIONS = {
         Option("bouss_region_NAME_emissivity", "E", "-bouss_emissivity", "of a solid's surface"),
         Option("bouss_region_NAME_capacity", "C", "the fluid's", "a solid's heat capacity per volume"),
     ),
+    "Accuracy": (
+        Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
+        Option("bouss_check_resolution", "BOOL", "true", "judge the mesh after each steady solve"),
+        Option("bouss_refine", "K", "0", "uniform refinements"),
+        Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
+        Option(
+            "bouss_element", "NAME", "scott-vogelius; in 3D balanced-taylor-hood", "one of those, taylor-hood or mini"
+        ),
+        Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
+    ),
     "Solver": (
         Option("bouss_solver", "NAME[,NAME]", "auto", "options files to load: a nonlinear one, a linear one, or both"),
         Option("bouss_initial_temperature", "T", "midway between the walls'", "uniform temperature to start from"),
@@ -96,30 +100,30 @@ SECTIONS = {
         Option("bouss_branch", "RA", "none", "follow the branch of steady states to this Ra"),
         Option("bouss_time", "END", "none", "follow the flow in time, from rest or a restart"),
         Option("bouss_settle", "", "off", "the steady state if it is stable, or else what it turns into"),
+        Option(
+            "bouss_settle_tolerance", "TOL", "0.005", "relative uncertainty at which an irregular flow's mean will do"
+        ),
     ),
     "Results": (
         Option("bouss_summary", "F.json", "none", "write the summary"),
         Option("bouss_vtu", "F.vtu", "none", "write the fields for ParaView"),
         Option("bouss_frames", "N", "50", "frames of the ParaView series F.pvd that a run in time writes beside F.vtu"),
         Option("bouss_plot", "F.png", "none", "draw a figure; also .pdf or .svg"),
+        Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
+        Option("bouss_quiet", "", "off", "print no line of progress per step"),
+    ),
+    "Long runs": (
+        Option("bouss_sweep", "RA1,RA2,...", "none", "solve at each Rayleigh number, starting from the last"),
         Option("bouss_checkpoint", "F", "none", "save the state during the solve, at its end, and on a signal"),
         Option("bouss_checkpoint_interval", "SECONDS", "2", "least time between checkpoints"),
         Option("bouss_restart", "F", "none", "start from a checkpoint"),
-        Option("bouss_sweep", "RA1,RA2,...", "none", "solve at each Rayleigh number, starting from the last"),
-        Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
-        Option("bouss_check_resolution", "BOOL", "true", "judge the mesh after each steady solve"),
-        Option(
-            "bouss_settle_tolerance", "TOL", "0.005", "relative uncertainty at which an irregular flow's mean will do"
-        ),
-        Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
-        Option("bouss_quiet", "", "off", "print no line of progress per step"),
     ),
 }
 OPTIONS = [option for section in SECTIONS.values() for option in section]
 
 
 def help_text() -> str:
-    lines = ["snes-bouss: steady natural convection. With no options, the heated cavity at Ra = 1e6, Pr = 0.71."]
+    lines = ["snes-bouss: laminar natural convection. With no options, the heated cavity at Ra = 1e6, Pr = 0.71."]
     for title, options in SECTIONS.items():
         lines += ["", f"{title}:"]
         lines += [f"  -{f'{o.name} {o.value}':<40} {o.meaning} (default: {o.default})" for o in options]
@@ -136,8 +140,9 @@ def group_option(name: str) -> tuple[str, str, str] | None:
 
 def states_problem(name: str) -> bool:
     """Whether the option bears on the answer, and not only on how it is found or stored."""
-    others = [option.name for title in ("Solver", "Results") for option in SECTIONS[title]] + ["bouss_max_cells"]
-    return name == "bouss_accuracy" or (name.startswith("bouss_") and name not in others)
+    others = [option.name for title in ("Solver", "Results", "Long runs") for option in SECTIONS[title]]
+    others += ["bouss_max_cells", "bouss_check_resolution", "bouss_settle_tolerance"]
+    return name.startswith("bouss_") and name not in others
 
 
 def refuse_unknown(names: Iterable[str]) -> None:

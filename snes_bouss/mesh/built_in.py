@@ -77,7 +77,7 @@ def shape_factor(name: str, wall: str, height: float, scale: float) -> float:
 
 _SIDE_HEATED = {"left": 0.0, "right": 1.0}
 BUILT_IN = {
-    "cavity": BuiltIn(2, partial(_box, 2), _SIDE_HEATED, 2, (3, 6, 9), (16, 32, 64), (1.0, 1.6, 2.4)),
+    "cavity": BuiltIn(2, partial(_box, 2), _SIDE_HEATED, 2, (3, 6, 9, 10), (16, 32, 64, 96), (1.0, 1.6, 2.4, 2.6)),
     "paper": BuiltIn(2, lambda n, *_: shapes.paper_cavity(n), _SIDE_HEATED, 2, (0,), (32,)),
     "cube": BuiltIn(3, partial(_box, 3), _SIDE_HEATED, 6, (3, 4, 5, 7), (8, 10, 14, 24), (0.8, 1.0, 1.3, 1.8)),
     "annulus": BuiltIn(2, _annulus, {"inner": 1.0, "outer": 0.0}, 20, (3, 5, 7), (8, 14, 32)),

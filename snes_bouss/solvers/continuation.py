@@ -26,7 +26,7 @@ _STAGE = {
 _DECADES = 9  # of the load, over which to look for one that can be solved from rest
 _LONG_MARCH = 5  # times the steps of a stage
 _STEADY, _STILL = 1e-6, 0.01  # a residual and a speed
-_PATIENCE, _LEAST_PATIENCE = 5_000_000, 150  # a climb may take the first over the number of unknowns, in steps
+_PATIENCE, _LEAST_PATIENCE = 5_000_000, 300  # a climb may take the first over the number of unknowns, in steps
 _PICARD = {
     "snes_type": "python",
     "snes_python_type": "snes_bouss.Picard",
@@ -58,6 +58,7 @@ class Continuation(PythonSNES):
         self.patience = 0  # steps; 0 leaves it to the size of the problem
         self.reached = 0.0  # the highest load that the latest solve solved
         self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
+        self.pace = self.ratio  # the ratio of loads at which the latest climb arrived; a finer level goes on with it
         self.coarse_steps: list[int] = []  # from the finest coarse level down
 
     def configure(self, read: options.Reader) -> None:
@@ -84,7 +85,7 @@ class Continuation(PythonSNES):
         self.stage.setKSP(snes.getKSP())  # the host may have replaced it, or the matrices, since the last solve
         if (matrices := matrices_of(snes))[0].getType() != "mffd":
             self.stage.setJacobian(None, *matrices)
-        self.reached, self.growth, self.coarse_steps = 0.0, None, []
+        self.reached, self.growth, self.coarse_steps, self.pace = 0.0, None, [], self.ratio
         self._stages = Stages(snes, self.stage, self.monitor, not progress.is_coarse(snes))
         try:
             return self._solve(snes, x, progress.begin(snes))
@@ -107,7 +108,8 @@ class Continuation(PythonSNES):
             self._climb(snes, x, (1.0, start_load or 0.1), Gait.LEAP if start_load else Gait.MARCH, at_rest_again)
         if self.coarse_start and not (self.reached or stages.reason) and (load := self._start_from_coarse(snes, x)):
             # A coarse level's failures are cheap, so it tries the full load first.
-            loads = (load, load / 10) if self.persist else (1.0, load) if WITHIN_REACH <= load < 1 else (load,)
+            is_near = progress.share(snes) == 1 and WITHIN_REACH <= load < 1
+            loads = (load, load / 10) if self.persist else (1.0, load) if is_near else (load,)
             self._climb(snes, x, loads, Gait.MARCH, at_rest_again)
         # A start may also have led to a branch that ends short of the full load.
         if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
@@ -191,7 +193,10 @@ class Continuation(PythonSNES):
         for load in loads if protocol.optional(snes, "set_load") else loads[:1]:
             if not self._stages.reason and self._stages.solve(x, load, gait, veto):
                 patience = self.patience or max(_LEAST_PATIENCE, _PATIENCE / x.getSize())
-                return self._raise_load(snes, x, Ladder(load, self.ratio, self.persist, patience), veto)
+                ladder = Ladder(load, self.pace, self.persist, patience, progress.share(snes) == 1)
+                self._raise_load(snes, x, ladder, veto)
+                self.pace = min(ladder.ratio, self.ratio) if ladder.reached == 1 else self.ratio
+                return
             if not self._stages.reason:
                 self._earlier.copy(x)
 
@@ -229,7 +234,7 @@ class Continuation(PythonSNES):
             reached, self.coarse_steps = float(coarse.getConvergedReason() > 0), [coarse.getIterationNumber()]
             growth = None
             if isinstance(nested := python_context(coarse), Continuation):
-                reached, growth = nested.reached, nested.growth
+                reached, growth, self.pace = nested.reached, nested.growth, nested.pace
                 self.coarse_steps += nested.coarse_steps
             if not reached:
                 return 0.0

@@ -3,21 +3,21 @@
 from enum import Enum, auto
 from math import log
 
-_EASY = 3  # steps: a stage that takes no more could have been a longer one
-_LEAST_LEAP, _LEAST_MARCH = 1.25, 1.02  # ratios of one load to the last
+_EASY = 2  # steps: a stage that takes no more could have been a longer one
+_LEAST_LEAP, _LEAST_MARCH = 1.06, 1.02  # ratios of one load to the last
 WITHIN_REACH = 0.1  # from a coarser level's solution at this load, pseudo-time mostly finds that at full load
 
 
 class Gait(Enum):
     """How the next stage is tried.
 
-    LEAP --(fails, and the ratio would fall below 1.25)--> MARCH
-    MARCH --(solves a stage in at most 3 steps)--> LEAP
+    LEAP --(fails, and the ratio would fall below 1.06)--> MARCH
+    MARCH --(solves a stage in at most 2 steps)--> LEAP
     MARCH --(fails, and the ratio would fall below 1.02)--> STUCK
     either --(at its pace so far, the whole climb would take more than `patience` steps)--> STUCK
 
     A climb that is not to persist, as on a coarse level, is STUCK where it would MARCH. It is also STUCK at its first
-    failure once the full load is WITHIN_REACH, since the next finer mesh then does better.
+    failure once the real load is WITHIN_REACH, since the next finer mesh then does better.
     """
 
     LEAP = auto()  # a few Newton steps from a state extrapolated along the branch
@@ -28,11 +28,17 @@ class Gait(Enum):
 class Ladder:
     """From a solved load to 1. The ratio of one load to the last grows after an easy stage, and shrinks on failure."""
 
-    def __init__(self, reached: float, ratio: float, persist: bool, patience: float) -> None:
-        self.reached, self.gait = reached, Gait.LEAP
-        self._ratio, self._greatest_ratio, self._persist = ratio, ratio**2, persist
+    def __init__(self, reached: float, ratio: float, persist: bool, patience: float, is_real: bool = True) -> None:
+        """Unless it `is_real`, the load 1 is only as much as a coarse level can resolve."""
+        self.reached, self.gait, self._is_real = reached, Gait.LEAP, is_real
+        self._ratio, self._greatest_ratio, self._persist = ratio, max(ratio**2, 4.0), persist
         self._earlier = 0.0  # the load before `reached` on the same branch, if there is one
         self._first, self._patience, self._steps = reached, patience, 0
+
+    @property
+    def ratio(self) -> float:
+        """Of the next load to the last, were there no end."""
+        return self._ratio
 
     @property
     def load(self) -> float:
@@ -57,7 +63,7 @@ class Ladder:
         tried = self.load / self.reached
         self._ratio = tried**0.5
         if not self._persist:
-            if self._ratio < _LEAST_LEAP or self.reached >= WITHIN_REACH:
+            if self._ratio < _LEAST_LEAP or (self._is_real and self.reached >= WITHIN_REACH):
                 self.gait = Gait.STUCK
         elif self.gait is Gait.MARCH:
             if self._ratio < _LEAST_MARCH:

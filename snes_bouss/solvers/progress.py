@@ -76,6 +76,11 @@ def is_coarse(snes: PETSc.SNES) -> bool:
     return isinstance(snes.getAttr(_WATCHER), _CoarseWatcher)
 
 
+def share(snes: PETSc.SNES) -> float:
+    """Of the real problem's load, what this level's full load is."""
+    return snes.getAttr(_WATCHER).share if is_coarse(snes) else 1.0
+
+
 def hand_down(snes: PETSc.SNES, coarse: PETSc.SNES, share: float) -> None:
     """Let the watcher of `snes` hear of `coarse`, whose full load is `share` of the real problem's."""
     watcher = snes.getAttr(_WATCHER)

@@ -36,6 +36,7 @@ class PseudoTransient(PythonSNES):
         self.first_dt, self.target, self.reuse = 0.5, 0.3, 0.0
         self.monitor = False
         self.dt = inf  # in time scales
+        self.newton_step = inf  # the size of the latest step, if that was Newton's
         self.pins = True  # whether to go on once all that is left of the residual is a pattern's slow drift
 
     def configure(self, read: options.Reader) -> None:
@@ -112,7 +113,7 @@ class PseudoTransient(PythonSNES):
                 self._trial_residual.copy(f)
                 self._keeps_jacobian = trial_norm < self.reuse * norm if self.dt == inf else mending and size < _SMALL
                 self._drift.note(self._step, size)
-                self._last_dt = self.dt
+                self._last_dt, self.newton_step = self.dt, size if self.dt == inf else inf
                 self._adapt(size)
                 return 0
             if mending and solved and not fresh:

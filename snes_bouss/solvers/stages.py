@@ -1,6 +1,7 @@
 """Solving easier versions of a problem while its own SNES keeps count, monitors and tests."""
 
 from collections.abc import Callable
+from math import inf
 
 from petsc4py import PETSc
 
@@ -11,6 +12,8 @@ from snes_bouss.solvers.pseudo_transient import PseudoTransient
 
 Veto = Callable[[PETSc.Vec, float], bool]  # whether a state at a load is one that a stage must not end in
 _LEAP_STEPS = 6  # in which a leap must meet its tolerance
+_ASTRAY = 5.0  # times its first residual: a leap that gets there is given up at once
+_NEAR = 0.015  # after a Newton step of this size, a state is good enough to leap on from
 _STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
 
@@ -49,9 +52,11 @@ class Stages:
                 self.reason = Reason.DIVERGED_FUNCTION_COUNT
             if self.reason:
                 return self.reason
-            if norms[2] <= max(rtol * seen[0], atol):
+            is_near = gait is Gait.LEAP and not real and getattr(context, "newton_step", inf) < _NEAR
+            if is_near or norms[2] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
-            return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and step >= _LEAP_STEPS else 0
+            is_lost = step >= _LEAP_STEPS or norms[2] > _ASTRAY * seen[0]
+            return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and is_lost else 0
 
         if isinstance(context := python_context(self._inner), PseudoTransient):
             context.pins = real and self._is_final  # the next stage or mesh would hold a sliding pattern elsewhere

@@ -21,7 +21,7 @@ from snes_bouss.results.solution import Solution
 _HIGHEST_DEGREE = {2: 6, 3: 3}  # by dimension, as all below
 _ELEMENT = {2: "taylor-hood", 3: "balanced-taylor-hood"}
 _CORNER_HALVINGS = {2: 3, 3: 1}
-_SAFETY = {2: 1.3, 3: 1.5}  # for the reference's own error; in 3D, it is no finer along singular edges
+_SAFETY = {2: 1.3, 3: 2.0}  # for the reference's own error; in 3D, it is no finer along singular edges
 _RTOL = 1e-3  # mostly, one Newton step reaches it
 _NEWTON = {"snes_type": "python", "snes_python_type": "snes_bouss.PseudoTransient", "snes_pseudo_reuse": 0.3}
 _MOST_STEPS = 25
