@@ -57,8 +57,10 @@ def swept(solver: Solver) -> complex:
     while frequency < _HIGHEST * free_fall:
         found.extend(values := near(1j * frequency, _NEAREST if frequency < 4 * free_fall else 3, 1e-3))
         frequency += 0.9 * np.abs(values - 1j * frequency).max()
-    rough = sorted(found, key=lambda value: -value.real)[:3]
-    leading = max((near(value + 1e-4 * free_fall, 1, 1e-9)[0] for value in rough), key=lambda value: value.real)
+    leading = complex(-np.inf)
+    for rough in sorted(found, key=lambda value: -value.real):  # some are spurious, and move left when refined
+        if rough.real > leading.real - 1e-3 * abs(rough):
+            leading = max(leading, near(rough + 1e-4 * free_fall, 1, 1e-9)[0], key=lambda value: value.real)
     return complex(leading.real, abs(leading.imag))
 
 

@@ -38,8 +38,9 @@ pip_install() {
 site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
 # A venv is current while the checkout stays where it is and the files that shape it are unchanged.
-fingerprint() { { pwd -P && cat pyproject.toml "ci/${0##*/}"; } | cksum; }
-is_current() { [ -x "$1/bin/python" ] && [ "$(cat "$1/fingerprint" 2>/dev/null)" = "$(fingerprint)" ]; }
+# Every ./run asks, so this starts no other program.
+fingerprint() { pwd -P && printf '%s\n' "$(<pyproject.toml)" "$(<"ci/${0##*/}")"; }
+is_current() { [ -x "$1/bin/python" ] && [ -r "$1/fingerprint" ] && [ "$(<"$1/fingerprint")" = "$(fingerprint)" ]; }
 mark_current() {
   "$1/bin/python" -m compileall -q snes_bouss # an editable install compiles nothing, and every start would
   fingerprint >"$1/fingerprint"

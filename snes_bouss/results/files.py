@@ -1,8 +1,6 @@
 """Writing files so that a reader finds the old one or the new one, and never a part."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -29,16 +27,21 @@ def check_writable(path: PathLike) -> None:
             raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"Cannot write {path}: it is read-only. Choose another path.")
-        tempfile.TemporaryFile(dir=target.parent).close()
+        _partial_of(target).touch()
+        _partial_of(target).unlink()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Create its folder or choose another path.") from None
+
+
+def _partial_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:200]}.{os.getpid()}.partial")
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once all of it is on the disk."""
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.name[:200]}.{os.getpid()}.partial")
+    partial = _partial_of(target)
     try:
         if is_stream(path):
             with open(path, "wb") as stream:
@@ -49,7 +52,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         with suppress(OSError):
-            shutil.copymode(target, partial)
+            partial.chmod(target.stat().st_mode)
         os.replace(partial, target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged.") from None
