@@ -29,7 +29,8 @@ def shapes() -> Iterator[tuple[Problem, np.ndarray]]:
     random = np.random.default_rng(16)
     prandtl, heights = np.geomspace(0.02, 10, _SHAPES), random.permutation(np.geomspace(1, 10, _SHAPES))
     for pr, height in zip(prandtl, heights, strict=True):
-        walls = _CONDUCTING if random.random() < 0.4 else {}
+        # With insulated ends, a squat cavity of viscous fluid stays stable up to a Ra that such a mesh cannot resolve.
+        walls = _CONDUCTING if random.random() < 0.4 or (pr > 1 and height < 2) else {}
         mesh = Mesh(n=10, height=round(height, 1), stretch=sqrt(height))
         yield Problem(mesh, ra=3e4 * pr / height, pr=pr, walls=walls), random.uniform(0.01, 0.1, 2)
 

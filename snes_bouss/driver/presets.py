@@ -87,21 +87,20 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     elif given.get("pc_type", "lu") == "lu":
         name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
         defaults = _linear_file(name, size) | defaults
-    # A discontinuous pressure leaves an incomplete LU no room for the Schur complement.
-    wants_blocks = not size.continuous_pressure or any("fieldsplit_" in option for option in given)
-    if wants_blocks and "pc_two_level_type" in defaults:
+    if "pc_two_level_type" in defaults and any("fieldsplit_" in option for option in given):
         defaults["pc_two_level_type"] = "fieldsplit"
     defaults = _spread(read_file(COMMON) | defaults, prefix, size.ranks)
     _refuse_depth_zero(defaults | given)
     _refuse_missing_types(given)
     _refuse_differenced_matrices(prefix, given)
-    return options.prefixed(prefix, defaults), _in_words(name, why, defaults | given)
+    return options.prefixed(prefix, defaults), _in_words(name, why, defaults | given, size)
 
 
-def _in_words(name: str, why: str, effective: Options) -> str:
+def _in_words(name: str, why: str, effective: Options, size: Size) -> str:
     """The linear solver, the package that does its work, and the reason for it."""
     package = ""
-    if name == "multigrid" and (effective.get("pc_type"), effective.get("pc_two_level_type")) == ("python", "schwarz"):
+    smoothing = effective.get("pc_type"), effective.get("pc_two_level_type")
+    if name == "multigrid" and smoothing == ("python", "schwarz") and size.continuous_pressure:
         package = "incomplete LU"
     elif name == "multigrid":
         package = {"hypre": "hypre", "gamg": "GAMG"}.get(effective.get("fieldsplit_temperature_pc_type", ""), "")

@@ -1,7 +1,7 @@
 """The levels of the multigrid preconditioner: Taylor-Hood on coarser meshes, and then perhaps a grid over the mesh."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import sqrt
 
@@ -87,7 +87,11 @@ def build(equations: Equations, fields: Sequence[str]) -> CoarseSpace:
         transfers.append(_from_grid(levels[-1], equations.scales))
     damping = layout.create_vector()
     layout.insert(damping, {name: _damping(equations, name) for name in fields})
-    return _linked(equations.comm, transfers, damping)
+    space = _linked(equations.comm, transfers, damping)
+    if spaces.split:  # its discontinuous pressure leaves an incomplete LU no room for the Schur complement
+        damping.destroy()
+        return replace(space, damping=None)
+    return space
 
 
 def _damping(equations: Equations, name: str) -> Array:

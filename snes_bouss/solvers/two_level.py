@@ -20,9 +20,10 @@ _DRIFT = 0.25  # the change of the coarse matrix up to which its factors are kep
 class TwoLevel:
     """A Python PC: y = P (P^T A P)^-1 P^T x, and then y += B (x - A y). P is from the callback `coarse_space`.
 
-    B has the type -pc_two_level_type, and this PC's own prefix; the type `schwarz` is two sweeps of schwarz.py. The
-    coarse problem is solved by LU (`mg_coarse_`). If its space has a coarser one, it gets a few Krylov iterations
-    (`mg_levels_`) with a TwoLevel of its own instead. The coarse levels are kept while the matrix changes little.
+    B has the type -pc_two_level_type, and this PC's own prefix. The type `schwarz` is two sweeps of schwarz.py, or
+    `fieldsplit` if the space has no `damping`. The coarse problem is solved by LU (`mg_coarse_`). If its space has a
+    coarser one, it gets a few Krylov iterations (`mg_levels_`) with a TwoLevel of its own instead. The coarse levels
+    are kept while the matrix changes little.
     """
 
     def __init__(self, space: protocol.CoarseSpace | None = None, prefix: str = "") -> None:
@@ -61,12 +62,10 @@ class TwoLevel:
     def _create(self, pc: PETSc.PC) -> None:
         prefix, comm, space = self._prefix, pc.getComm(), self._space
         kind = "schwarz" if self._nested else options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"
-        if kind != "schwarz":
-            self._fine = self._native_smoother(pc, kind)
-        elif space.damping is None:
-            raise InputError("The smoother `schwarz` needs the `damping` of the callback 'coarse_space'.")
-        else:
+        if kind == "schwarz" and space.damping is not None:
             self._fine = Schwarz(prefix, pc.getOperators()[1], space.damping)
+        else:
+            self._fine = self._native_smoother(pc, "fieldsplit" if kind == "schwarz" else kind)
         suffix, defaults = ("mg_levels_", _CYCLES) if space.coarser else ("mg_coarse_", _DIRECT)
         self.coarse.create(comm)
         self.coarse.setOptionsPrefix(prefix + suffix)

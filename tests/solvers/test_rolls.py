@@ -83,7 +83,7 @@ def test_a_ladder_leaves_no_tiny_last_step_and_marches_before_it_gives_up():
     while ladder.gait is not Gait.STUCK:
         ladder.fail(steps=6)
         gaits.append(ladder.gait)
-    assert gaits == [Gait.MARCH] * 4 + [Gait.STUCK]
+    assert gaits == [Gait.LEAP] * 2 + [Gait.MARCH] * 2 + [Gait.STUCK]
 
 
 @pytest.mark.parametrize("ratio, arrives", [(1.5, True), (1.05, False)])
