@@ -56,6 +56,7 @@ def main() -> None:
         for name, (options, ranks, pairs) in (QUICK if quick else CASES).items():
             runs = {which: partial(ours, options, ranks, checkout=checkout) for which, checkout in checkouts.items()}
             rows.append(_row(name, **alternate(runs, pairs)))
+            print(*rows[-1], flush=True)
     header = ["case", "pairs", "seconds then", "now", "ratio", "MiB then", "now", "ratio", "relative change in Nu"]
     if quick:
         print(table(header, rows))

@@ -9,7 +9,7 @@ from netgen.occ import Box, Glue, OCCGeometry
 from snes_bouss import Fluid, Mesh, Problem, Region, Wall, solve
 
 POWER, ROOM = 0.5, 25.0
-SIZE = 4.0  # of the cells on the sink, in millimetres; all others are in proportion
+SIZE = 2.5  # of the cells on the sink, in millimetres; all others are in proportion
 
 # In millimetres: four fins, 2 thick and 12 deep, on an upright base of 26 x 24 x 3.
 sink = Box((-13, -9, 0), (13, -6, 24))
@@ -34,6 +34,7 @@ if not solution.converged:
     sys.exit(solution.convergence.explanation)
 if solution.mesh.comm.rank == 0:
     print(f"Hottest point, C: {solution.temperature_range[1]:.2f}")
+    print(f"Rough relative error of its rise: {solution.resolution.error:.2f}")
     print(f"Radiated, W: {-solution.heat_radiated['room']:.4f}")
     print(f"Into the air, W: {-solution.heat_carried['room'] - solution.heat_flow['room']:.4f}")
 for path in sys.argv[1:]:

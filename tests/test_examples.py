@@ -58,6 +58,16 @@ def test_heat_sink(command):
 
 @needs_netgen
 @pytest.mark.slow
+def test_heat_sink_in_three_dimensions(command):
+    """The sink has nearly one temperature. It radiates somewhat less than a black box around it would."""
+    hottest, _, radiated, convected = example(command, "heat_sink_3d", ranks=2, seconds=600)
+    box = 2 * (26 * 24 + 26 * 15 + 24 * 15) * 1e-6 * (black(hottest) - black(25))
+    assert 0.75 * box < radiated < box and radiated + convected == pytest.approx(0.5, rel=1e-2)
+    assert hottest - 25 == pytest.approx(12.87, rel=0.03)  # found with twice the unknowns
+
+
+@needs_netgen
+@pytest.mark.slow
 @pytest.mark.promise
 def test_heated_chip(command):
     temperature, sides, lid = example(command, "heated_chip", "chip.png")
