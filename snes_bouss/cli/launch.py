@@ -20,6 +20,7 @@ def start_mpi() -> Any:
         # Alone, Open MPI need not start a daemon or probe networks, which takes longer than a small solve.
         for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
+        os.environ.setdefault("HWLOC_COMPONENTS", "-x86,-linuxio,-pci,-opencl,-gl")  # nor survey the hardware
     return load_mpi()
 
 

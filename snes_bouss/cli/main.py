@@ -10,7 +10,7 @@ from typing import Any
 from snes_bouss.cli import launch, table
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.installation import load_petsc
+from snes_bouss.support.installation import load_numpy, load_petsc
 from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_words
 
 
@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
+    load_numpy()
     from snes_bouss.support.parallel import on_root
 
     pairs = on_root(comm, lambda: _read_options(arguments))

@@ -12,8 +12,10 @@ from snes_bouss.equations.rows import Rows
 from snes_bouss.fem.integration import Blocks
 from snes_bouss.fem.layout import Layout
 from snes_bouss.support import libpetsc
-from snes_bouss.support.arrays import Array
+from snes_bouss.support.arrays import Array, return_free_memory
 from snes_bouss.support.errors import InputError
+
+_LARGE = 10_000  # rows on a rank
 
 
 class Operator:
@@ -79,6 +81,8 @@ class Operator:
             self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         else:
             libpetsc.become_copy(self.preconditioner, self.matrix)
+            if self.layout.sizes[0] > _LARGE:
+                return_free_memory()  # the factors come next, in a block of their own
         vector = self.layout.create_vector()
         self.layout.insert(vector, diagonal)
         self.preconditioner.setDiagonal(vector, addv=True)

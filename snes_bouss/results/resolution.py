@@ -107,32 +107,35 @@ def _next_element(dim: int, degree: int) -> Element:
 def _tested(equations: Equations, fields: Fields, element: Element) -> tuple[Array, Array]:
     """The residual (cells, n, d + 1) of momentum and heat against `element`; and (6, cells): the means of viscosity and
     diffusivity, and the integrals of |grad u|^2, |u|^2, |grad T|^2 and |u.grad T|."""
-    spaces, dim, cells = equations.spaces, equations.mesh.dim, len(equations.volumes)
-    residual, totals, everywhere = (
-        np.zeros((cells, element.size, dim + 1)),
-        np.zeros((6, cells)),
-        places(equations, fields),
-    )
+    cells, everywhere = len(equations.volumes), places(equations, fields)
+    residual, totals = np.zeros((cells, element.size, equations.mesh.dim + 1)), np.zeros((6, cells))
     with equations.guarded():
         for place in everywhere:
-            at, here, points = place.at, place.batch.cells, place.bases[VELOCITY].points
-            whole = place.integrand(equations.terms)
-            if spaces.split and not (place.on_walls or spaces.scheme.is_balanced):
-                whole += -Quantity.of(_missed_pressure(place)) * at.grad_v.trace()
-            parts = whole.parts
-            integrand = Quantity({key: part for key, part in parts.items() if key[0] and key[0][0] != PRESSURE})
-            bases = {VELOCITY: Basis(points, element, dim), TEMPERATURE: Basis(points, element)}
-            for name, tested in integration.vectors(integrand, bases).items():
-                residual[here, :, slice(dim) if name == VELOCITY else slice(dim, None)] += tested
+            residual[place.batch.cells] += _tested_at(place, equations, element)
             if not place.on_walls:
-                densities = [at.nu.value, at.kappa * at.conductivity.value]
-                densities += [
-                    sum(entry.value**2 for entry in tensor.ravel()) for tensor in (at.grad_u, at.u, at.grad_theta)
-                ]
-                densities.append(np.abs((at.u @ at.grad_theta).value))
-                totals[:, here] = [points.integrate(density)[:, 0] for density in densities]
+                totals[:, place.batch.cells] = _totals(place)
     totals[:2] /= equations.volumes
     return residual, totals
+
+
+def _tested_at(place: Place, equations: Equations, element: Element) -> Array:
+    spaces, points, whole = equations.spaces, place.bases[VELOCITY].points, place.integrand(equations.terms)
+    if spaces.split and not (place.on_walls or spaces.scheme.is_balanced):
+        whole += -Quantity.of(_missed_pressure(place)) * place.at.grad_v.trace()
+    whole = Quantity({key: part for key, part in whole.parts.items() if key[0] and key[0][0] != PRESSURE})
+    bases = {VELOCITY: Basis(points, element, points.dim), TEMPERATURE: Basis(points, element)}
+    residual = np.zeros((points.count, element.size, points.dim + 1))
+    for name, tested in integration.vectors(whole, bases).items():
+        residual[..., slice(points.dim) if name == VELOCITY else slice(points.dim, None)] = tested
+    return residual
+
+
+def _totals(place: Place) -> list[Array]:
+    at = place.at
+    densities = [at.nu.value, at.kappa * at.conductivity.value]
+    densities += [sum(entry.value**2 for entry in tensor.ravel()) for tensor in (at.grad_u, at.u, at.grad_theta)]
+    densities.append(np.abs((at.u @ at.grad_theta).value))
+    return [place.bases[VELOCITY].points.integrate(density)[:, 0] for density in densities]
 
 
 def _missed_pressure(place: Place) -> Array:

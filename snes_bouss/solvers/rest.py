@@ -1,5 +1,7 @@
 """States with no flow."""
 
+import weakref
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -54,7 +56,7 @@ class Conduction:
     """Brings a state to pure conduction, for the solver `owner`."""
 
     def __init__(self, owner: PythonSNES) -> None:
-        self._owner = owner
+        self._owner = weakref.proxy(owner)  # a circle would keep a coarse level's memory until the next collection
         self._step: HalfStep | None = None
 
     def settle(self, snes: PETSc.SNES, x: PETSc.Vec) -> bool:

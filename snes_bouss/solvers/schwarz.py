@@ -6,6 +6,7 @@ from petsc4py import PETSc
 from snes_bouss.support import options
 
 _ILU = {"pc_type": "ilu", "pc_factor_shift_type": "none", "pc_factor_zeropivot": "1e-300"}
+_IN_PLACE = 300_000  # rows, beyond which saving a copy of the block is worth sweeps that take half as long again
 _MOST_GROWTH = 3.0  # unstable factors show far more
 _STRONGEST = 8.0  # more damping costs more iterations than it saves
 
@@ -75,7 +76,8 @@ class Schwarz:
         pc = PETSc.PC().create(PETSc.COMM_SELF)
         pc.setOptionsPrefix(self._prefix)
         pc.setOperators(block)
-        with options.defaults(options.prefixed(self._prefix, _ILU)):
+        in_place = {"pc_factor_in_place": str(self._x.getSize() > _IN_PLACE).lower()}
+        with options.defaults(options.prefixed(self._prefix, _ILU | in_place)):
             pc.setFromOptions()
             if self._x.getSize():
                 pc.setUp()

@@ -14,6 +14,7 @@ Veto = Callable[[PETSc.Vec, float], bool]  # whether a state at a load is one th
 _LEAP_STEPS = 6  # in which a leap must meet its tolerance
 _ASTRAY = 5.0  # times its first residual: a leap that gets there is given up at once
 _NEAR = 0.015  # after a Newton step of this size, a state is good enough to leap on from
+_GOOD_START = 0.02  # after one of this size, what is left is far below a coarse mesh's error
 _STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
 
@@ -36,6 +37,7 @@ class Stages:
         """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
         rtol, atol, _, _ = self._inner.getTolerances()
         real, seen = load == 1, []
+        is_start = not self._is_final and progress.share(self._outer) == 1
 
         def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
             seen.append(norms[2])
@@ -48,6 +50,8 @@ class Stages:
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
             if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
                 self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
+            if real and not self.reason and is_start and getattr(context, "newton_step", inf) < _GOOD_START:
+                self.reason = Reason.CONVERGED_SNORM_RELATIVE
             if not self.reason and self._is_out_of_evaluations():
                 self.reason = Reason.DIVERGED_FUNCTION_COUNT
             if self.reason:

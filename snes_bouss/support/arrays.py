@@ -1,5 +1,8 @@
 """Array helpers that numpy lacks."""
 
+import ctypes
+import sys
+
 import numpy as np
 
 Array = np.ndarray
@@ -9,6 +12,12 @@ def distinct(values: Array) -> Array:
     """As np.unique, which in numpy 2 hashes and is ten times slower."""
     ordered = np.sort(values, axis=None)
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
+def return_free_memory() -> None:
+    """GNU's C library keeps what work arrays have freed, and does not use it for large blocks."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
 
 
 def row_ids(rows: Array) -> Array:
