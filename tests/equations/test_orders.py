@@ -34,7 +34,7 @@ def test_each_degree(element, degree, n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "element, degree, n", [pytest.param(BALANCED, 2, 3, marks=long), (PLAIN, 3, 4), (BALANCED, 3, 4)]
+    "element, degree, n", [pytest.param(BALANCED, 2, 3, marks=long), (PLAIN, 3, 6), (BALANCED, 3, 6)]
 )
 def test_in_three_dimensions(element, degree, n):
     assert_full_order(Exact(3), boxes("cube", n), element, degree)
