@@ -12,8 +12,8 @@ COMMON = "common"  # lies under every method
 SHARED = (COMMON, "paper_rules", "time")  # files that -bouss_solver does not name
 _PACKAGES = {"mumps": "MUMPS", "superlu_dist": "SuperLU_DIST", "petsc": "PETSc's own LU"}
 _DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
-_DIRECT_ON_COARSE = {2: 250_000, 3: 8_000}  # by dimension; a coarse start takes many steps
 _DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
+_DIRECT_ON_COARSE = {2: 250_000, 3: 8_000}  # by dimension; a coarse start takes many steps
 
 
 @dataclass(frozen=True)
