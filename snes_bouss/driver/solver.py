@@ -12,11 +12,12 @@ from petsc4py import PETSc
 from snes_bouss.driver import presets, restart
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
-from snes_bouss.driver.system import AUGMENTATION, MULTIGRID_CELL_PECLET, System, discretize, distribute
+from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
 from snes_bouss.equations import transfer
 from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.references import check_level
+from snes_bouss.equations.scales import multigrid_peclet
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import cautions, regime, resolution
@@ -241,8 +242,8 @@ class Solver:
 
 
 def _size(system: System) -> presets.Size:
-    resolved = system.cell_peclet <= MULTIGRID_CELL_PECLET
     spaces = system.spaces
+    resolved = system.cell_peclet <= multigrid_peclet(spaces.scheme)
     return presets.Size(system.mesh.dim, spaces.layout.sizes[1], system.comm.size, resolved, not spaces.split)
 
 

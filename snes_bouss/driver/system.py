@@ -15,7 +15,7 @@ from snes_bouss.equations.matrices import Matrices
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.placement import Placement, joined, periodic_pairs
 from snes_bouss.equations.rows import Rows
-from snes_bouss.equations.scales import Scales, cell_peclet
+from snes_bouss.equations.scales import Scales, multigrid_peclet
 from snes_bouss.fem.layout import Halo
 from snes_bouss.mesh.coarsen import coarsen
 from snes_bouss.mesh.distributed import DistributedMesh
@@ -29,7 +29,6 @@ from snes_bouss.support.events import logged
 from snes_bouss.support.parallel import Comm, anywhere, global_max, global_range
 
 AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
-MULTIGRID_CELL_PECLET = 100  # beyond it, multigrid's smoothers fail
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
 _NO_ROLLS = 10  # a Rayleigh number below any onset
 
@@ -115,7 +114,7 @@ class System:
 
     @property
     def cell_peclet(self) -> float:
-        return cell_peclet(self.scales, self.mesh, self.spaces.degree)
+        return self.equations.cell_peclet
 
     def attach(self, snes: PETSc.SNES) -> None:
         """Make `snes` solve this system."""
@@ -220,7 +219,7 @@ class System:
 
     def coarse_space(self, fields: tuple[str, ...]) -> protocol.CoarseSpace:
         if fields not in self._coarse_spaces:
-            from snes_bouss.equations import coarse_space
+            from snes_bouss.equations.levels import coarse_space
 
             self._coarse_spaces[fields] = coarse_space.build(self.equations, fields)
         return self._coarse_spaces[fields]
@@ -266,7 +265,7 @@ class System:
             return None
         level.options, level.coarse_options = self.coarse_options(level), self.coarse_options
         level.augmentation = AUGMENTATION if level.options else self.augmentation
-        most = _CELL_PECLET if level.augmentation else MULTIGRID_CELL_PECLET
+        most = _CELL_PECLET if level.augmentation else multigrid_peclet(level.spaces.scheme)
         level.load = min(self.load, (most / level.cell_peclet) ** 2)
         level.set_load(1.0)
         return level

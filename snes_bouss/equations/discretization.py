@@ -43,6 +43,11 @@ class Scheme:
         """Whether the pressure is completed so that it balances gradient forces. Plain Scott-Vogelius needs no help."""
         return self.element == "balanced-taylor-hood" or (self.element == "scott-vogelius" and self.axisymmetric)
 
+    @property
+    def guards_divergence(self) -> bool:
+        """Whether the velocity's divergence is penalized, which keeps a coarse mesh from inventing unstable modes."""
+        return self.element == "balanced-taylor-hood"
+
     @classmethod
     def of(cls, problem: Problem, dim: int, condense: str | None = None) -> "Scheme":
         element, degree = problem.element or ("scott-vogelius" if dim == 2 else "balanced-taylor-hood"), problem.degree

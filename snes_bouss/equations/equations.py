@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from math import sqrt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.placement import Placement
 from snes_bouss.equations.point import RATE, Physics
 from snes_bouss.equations.rows import Rows
-from snes_bouss.equations.scales import Drives, Extent, measure
+from snes_bouss.equations.scales import Drives, Extent, cell_peclet, coarseness, measure
 from snes_bouss.equations.surfaces import SIGMA, Surfaces, around_fluid
 from snes_bouss.mesh import simplex
 from snes_bouss.problem.coefficients import Coefficients
@@ -96,6 +97,7 @@ class Equations:
         self._varies, self._conditions = problem.depends_on_time, {0.0: self._evaluate_conditions(0.0, walls)}
         sizes = self.comm.allreduce(np.array([simplex.volumes(self.mesh.corners).sum(), self.volumes.sum()]))
         self.scales = measure(c, Extent(self.mesh.dim, *sizes.tolist()), self.references, self._drives())
+        self.cell_peclet = cell_peclet(self.scales, self.mesh, spaces.degree)
         self.rows = Rows(spaces, self.constraints, c, self.scales, self.materials.conductivity)
 
     def _facets_with_terms(self) -> Array:
@@ -172,7 +174,9 @@ class Equations:
         c, scales = self.coefficients, self.scales
         lift = c.ri * at.buoyancy * (-1 if c.contracts else 1)
         nu, kappa = c.nu * at.thickening, c.kappa * at.thickening
-        return Physics(nu, kappa, lift, tuple(self.up.tolist()), scales.reference, scales.temperature, c.laws, at.time)
+        up, pace = tuple(self.up.tolist()), sqrt(abs(at.buoyancy))
+        turnover, coarse = pace * scales.speed / scales.length, coarseness(pace * self.cell_peclet)
+        return Physics(nu, kappa, lift, up, scales.reference, scales.temperature, c.laws, at.time, turnover, coarse)
 
     # Sums over the terms
 

@@ -9,7 +9,20 @@ import numpy as np
 from snes_bouss.equations.data import Data
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
 from snes_bouss.fem.basis import Basis, pairs, rows_of_order
-from snes_bouss.fem.quantity import PLAIN, ZERO, Axes, Coefficient, Key, Quantity, Slot, Tensor, frozen, times, vector
+from snes_bouss.fem.quantity import (
+    LINEAR,
+    PLAIN,
+    ZERO,
+    Axes,
+    Coefficient,
+    Key,
+    Quantity,
+    Slot,
+    Tensor,
+    frozen,
+    times,
+    vector,
+)
 from snes_bouss.problem.laws import Laws
 from snes_bouss.support.arrays import Array
 
@@ -29,6 +42,8 @@ class Physics:
     temperature_scale: float = 1.0
     laws: Laws = field(default_factory=Laws)
     time: float = 0.0
+    turnover: float = 0.0  # the flow's typical speed over its length
+    coarseness: float = 0.0  # from 0 to 1: how far the mesh as a whole is from resolving the flow
 
 
 class Sample:
@@ -68,6 +83,7 @@ class Point:
         self._sample, self._data, self._varied, self._picard = sample, data, varied, picard
         self._points, self._physics = sample.bases[VELOCITY].points, physics
         self.kappa, self.time = physics.kappa, physics.time
+        self.turnover, self.coarseness = physics.turnover, physics.coarseness
 
     def lagged(self, quantity: Quantity | Tensor) -> Tensor:
         """Marks what a Picard step takes from the last iterate. Newton's method differentiates it like the rest."""
@@ -130,6 +146,11 @@ class Point:
         return self._field(TEMPERATURE)
 
     @cached_property
+    def linear_theta(self) -> Quantity:
+        """Linear in each cell, with theta's values at the vertices."""
+        return self._field(TEMPERATURE, 0, *LINEAR)
+
+    @cached_property
     def temperature(self) -> Quantity:
         return self.theta + self._physics.reference
 
@@ -178,6 +199,10 @@ class Point:
     def n(self) -> Tensor:
         """On a wall, the outward unit normal."""
         return self.vector(lambda i: Quantity.of(self._points.normal[i]))
+
+    @cached_property
+    def h(self) -> Quantity:
+        return Quantity.of(self._points.cell_size)
 
     @cached_property
     def up(self) -> Tensor:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import factorial, sqrt
 
+from snes_bouss.equations.discretization import Scheme
 from snes_bouss.equations.references import References
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.coefficients import Coefficients
@@ -44,6 +45,18 @@ def cell_peclet(scales: Scales, mesh: DistributedMesh, degree: int = 2) -> float
     """The Peclet or Reynolds number of a cell of mean size, were it of degree 2."""
     cells_across = (mesh.cell_counts.sum() / factorial(mesh.dim)) ** (1 / mesh.dim)
     return max(scales.peclet, scales.reynolds) / (cells_across * degree / 2)
+
+
+def coarseness(peclet: float) -> float:
+    """0 up to a cell Peclet number of 40, and 1 from 70. A mesh with cells of twice the size, as multigrid uses, has
+    unstable modes of its own from about there."""
+    return min(max((peclet - 40) / 30, 0.0), 1.0)
+
+
+def multigrid_peclet(scheme: Scheme) -> float:
+    """The cell Peclet number up to which multigrid works well. Beyond it, the discretization's own unstable modes make
+    smoothers and coarse corrections overshoot, and grad-div delays these."""
+    return 250 if scheme.guards_divergence else 100
 
 
 def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:

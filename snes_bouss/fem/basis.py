@@ -9,7 +9,7 @@ from snes_bouss.fem import mapping
 from snes_bouss.fem.elements import Element
 from snes_bouss.fem.mapping import Points
 from snes_bouss.fem.quadrature import Rule
-from snes_bouss.fem.quantity import VALUE, Axes, Coefficient, times
+from snes_bouss.fem.quantity import LINEAR, VALUE, Axes, Coefficient, times
 from snes_bouss.support.arrays import Array
 
 # A component, or its derivative, as a sum over (reference component, row of the table, factor)
@@ -18,11 +18,12 @@ Pullback = list[tuple[int, int, Coefficient]]
 
 @cache
 def table(element: Element, rule: Rule) -> Array:
-    """(rows, q, n): the values, the d reference derivatives, and the second ones by `pairs`."""
+    """(rows, q, n): the values, the d reference derivatives, the second ones by `pairs`, and the LINEAR part."""
     rows, at_nodes = element.tabulate(rule.points), element.tabulate(element.nodes)
     # A polynomial's derivative lies in the same element. On a split one it does not, and the second is left out.
     second = [rows[1 + k] @ at_nodes[1 + m] * (not element.split) for k, m in pairs(element.dim)]
-    return np.concatenate([rows, second])
+    linear = rule.points @ element.values(np.eye(element.dim + 1))
+    return np.concatenate([rows, second, linear[None]])
 
 
 def pairs(dim: int) -> list[tuple[int, int]]:
@@ -30,7 +31,7 @@ def pairs(dim: int) -> list[tuple[int, int]]:
 
 
 def rows_of_order(order: int, dim: int) -> slice:
-    """The rows of a table that hold the derivatives of this order."""
+    """The rows of a table that hold the derivatives of this order. The LINEAR part goes with the second."""
     return slice(*(0, 1, 1 + dim, None)[order : order + 2])
 
 
@@ -53,6 +54,7 @@ class Basis:
             return
         for i in range(components):
             self._pullbacks[i, VALUE] = [(i, 0, 1.0)]
+            self._pullbacks[i, LINEAR] = [(i, 1 + points.dim + len(pairs(points.dim)), 1.0)]
             self._pullbacks |= {(i, (j,)): [(i, 1 + k, points.inverse[k, j]) for k in axes] for j in axes}
 
     def _map_by_piola(self) -> None:

@@ -85,6 +85,11 @@ class Points:
         radius = self.positions()[..., 0]
         return np.divide(1, radius, out=np.zeros_like(radius), where=radius > 1e-12 * radius.max(axis=0))
 
+    @cached_property
+    def cell_size(self) -> Array:
+        """(cells,) the side of the square or cube that would split into cells of this volume."""
+        return (factorial(self.dim) * simplex.volumes(self._mesh.corners[self._cells])) ** (1 / self.dim)
+
     def integrate(self, density: Array | float, groups: int = 1) -> Array:
         """(cells, groups): the integrals over equal runs of the points, such as over each facet."""
         parts = self.rule.weights[:, None] * self.measure * density

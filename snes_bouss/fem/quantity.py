@@ -16,6 +16,7 @@ from snes_bouss.support.arrays import Array
 
 Axes = tuple[int, ...]  # of a derivative, rising
 VALUE: Axes = ()
+LINEAR: Axes = (-1,)  # in the place of a derivative: the linear function that has the field's values at the vertices
 Slot = tuple[str, int, Axes]  # a field, a component, and a derivative
 Key = tuple[Slot | None, Slot | None]  # test function, trial function
 Tensor = Any  # a numpy array of Quantities; numpy's types cannot say that `@` gives a Quantity

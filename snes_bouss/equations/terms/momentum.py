@@ -1,7 +1,7 @@
 """The paper's (2.6): momentum and continuity, in the cells."""
 
 from snes_bouss.equations.point import Point
-from snes_bouss.fem.quantity import Quantity, inner
+from snes_bouss.fem.quantity import ZERO, Quantity, inner
 
 
 def acceleration(at: Point) -> Quantity:
@@ -50,6 +50,17 @@ def unresolved_pressure(at: Point) -> Quantity:
     slope, bend = at.lift_slopes
     hydrostatic = at.data("height 1") * at.lift(at.theta) + at.data("height 2") * slope + at.data("height 3") * bend
     return (hydrostatic + at.data("work")) * at.grad_v.trace()
+
+
+def grad_div(at: Point) -> Quantity:
+    """(gamma div u, div v) with gamma = 3/4 w h^2 U / L, where w is the mesh's coarseness.
+
+    Taylor-Hood leaves some divergence within the cells. In layered fluid that feeds on the buoyancy, and grows at about
+    the rate U / L unless it is damped faster.
+    """
+    if not at.coarseness:
+        return ZERO
+    return 0.75 * at.coarseness * at.turnover * at.h**2 * at.grad_u.trace() * at.grad_v.trace()
 
 
 def force(at: Point) -> Quantity:

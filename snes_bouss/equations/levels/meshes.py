@@ -1,0 +1,89 @@
+"""Levels that are Taylor-Hood spaces on coarser meshes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from snes_bouss.equations.constraints import Constraints
+from snes_bouss.equations.discretization import Discretization, Scheme
+from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.levels.level import LEAST_PEAK, Level, Transfer, freedom
+from snes_bouss.equations.placement import Placement
+from snes_bouss.equations.scales import cell_peclet, multigrid_peclet
+from snes_bouss.fem.space import Space
+from snes_bouss.mesh.coarsen import coarsen
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.locate import Locator
+from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
+
+_USABLE = 2.6  # times the cell Peclet number that suits multigrid: up to here a level is of some use
+_COARSE_DAMPING = 0.5  # on a level that does not resolve the flow; without, it overshoots
+_FEW_UNKNOWNS = 6_000  # a level with no more needs no coarser one
+_REACH = 0.5  # of a coarse cell: a curved wall's nodes lie outside the coarser mesh
+_INWARDS, _NEGLIGIBLE = 1e-7, 1e-5
+
+
+def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Level]:
+    """One that does not resolve the flow is taken only where LU cannot end the list. Under a higher degree, the first
+    has the same mesh."""
+    spaces, scheme = equations.spaces, Scheme("taylor-hood", axisymmetric=equations.spaces.axisymmetric)
+    mesh, most = spaces.mesh if spaces.degree > 2 else coarsen(spaces.mesh), _USABLE
+    while mesh is not None and _coarseness(equations, mesh) <= most:
+        try:
+            placement = Placement(equations.problem, mesh)
+            coarse = Discretization(mesh, scheme, placement.sheets)
+            constraints = Constraints(coarse, placement)
+        except InputError:  # it is too coarse for the walls' conditions
+            return
+        free = {name: freedom(constraints, name, coarse.spaces[name].components) > LEAST_PEAK for name in fields}
+        level = Level(coarse, constraints, placement.solid, *_number(coarse, free))
+        yield level
+        mesh = coarsen(mesh) if level.sizes[1] > _FEW_UNKNOWNS else None
+        most = 1.0 if level.suits_lu else _USABLE
+
+
+def _coarseness(equations: Equations, mesh: DistributedMesh) -> float:
+    """Above 1, the mesh does not resolve the flow well enough for multigrid."""
+    return cell_peclet(equations.scales, mesh) / multigrid_peclet(equations.spaces.scheme)
+
+
+def _number(spaces: Discretization, free: dict[str, Array]) -> tuple[dict[str, Array], tuple[int, int]]:
+    """Rows for the `free` unknowns alone."""
+    comm, owned = spaces.mesh.comm, {name: mask & spaces.spaces[name].owned[:, None] for name, mask in free.items()}
+    counts = comm.allgather(sum(int(mask.sum()) for mask in owned.values()))
+    start, numbers = sum(counts[: comm.rank]), {}
+    for name, mask in owned.items():
+        own = np.where(mask, start + np.cumsum(mask).reshape(mask.shape) - 1, -1)
+        numbers[name], start = spaces.spaces[name].combine(own, np.maximum), start + int(mask.sum())
+    return numbers, (counts[comm.rank], sum(counts))
+
+
+def transfer(fine: Level, coarse: Level, equations: Equations) -> Transfer:
+    """The coarse functions' values at the fine nodes."""
+    locator, entries = Locator(coarse.spaces.mesh, _REACH), []
+    for name, numbers in fine.numbers.items():
+        space, source = fine.spaces.spaces[name], coarse.spaces.spaces[name]
+        free = freedom(fine.constraints, name, space.components)
+        wanted = space.owned & free.any(axis=1)
+
+        def evaluate(cells: Array, points: Array, name: str = name, source: Space = source) -> Array:
+            columns = coarse.numbers[name][source.cell_nodes[cells]]
+            return np.hstack([source.element.values(points), *columns.transpose(2, 0, 1)])
+
+        found = locator.sample(_points_within(space, fine.solid)[wanted], evaluate)[0]
+        weights, *by_component = np.hsplit(found, 1 + space.components)
+        for component, columns in enumerate(by_component):
+            values = weights * free[wanted, component, None]
+            own = np.where(np.abs(values) > _NEGLIGIBLE, columns, -1)
+            entries.append((numbers[wanted, component, None], own, values))
+    unresolved = min(1.0, _coarseness(equations, coarse.spaces.mesh) / 1.3) ** 4
+    return Transfer(fine.sizes, coarse.sizes, entries, _COARSE_DAMPING * unresolved)
+
+
+def _points_within(space: Space, solid: Array) -> Array:
+    """(nodes, d): each node, moved a hair into one of its cells, so that it is on the right side of a sheet."""
+    points, centres = space.points(), np.empty((space.size, space.mesh.dim))
+    for cells in (solid, ~solid):  # the fluid's win
+        centres[space.cell_nodes[cells]] = space.mesh.corners[cells].mean(axis=1, keepdims=True)
+    return points + _INWARDS * (centres - points)
