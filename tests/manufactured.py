@@ -67,7 +67,11 @@ class Exact:
 
             return column
 
-        f = self._convected(self.velocity, x) - self._divergence(stress, x)
+        if self.dim == 3 and not self.laws:  # by hand, as the balanced element asks for the force at millions of points
+            viscous = -NU * (4 * np.sin(2 * x[[2, 0, 1]]) + np.cos(x[[1, 2, 0]]))
+        else:
+            viscous = self._divergence(stress, x)
+        f = self._convected(self.velocity, x) - viscous
         f += [derivative(self.pressure, i)(x) for i in range(self.dim)]
         if self.axisymmetric:
             f[0] += 2 * NU * self._law("viscosity", x) * self.velocity(x)[0] / x[0] ** 2

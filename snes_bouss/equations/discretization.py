@@ -45,7 +45,7 @@ class Scheme:
 
     @property
     def guards_divergence(self) -> bool:
-        """Whether the velocity's divergence is penalized, which keeps a coarse mesh from inventing unstable modes."""
+        """Whether a coarse mesh gets terms that keep the divergence left in its cells from feeding false modes."""
         return self.element == "balanced-taylor-hood"
 
     @classmethod

@@ -70,8 +70,7 @@ class Sample:
 
 
 class Point:
-    """Every attribute is a Quantity, or an array of them, and the gradient of a vector is `grad_u[i, j]` = d u_i / d
-    x_j.
+    """Every field is a Quantity, or an array of them. A vector's gradient is `grad_u[i, j]` = d u_i / d x_j.
 
     The fields named in `varied` carry their derivatives. In axisymmetry, vectors have a third component, around the
     axis, which is zero; their gradients hold the hoop strain there. So no term needs to know the geometry.
@@ -202,6 +201,7 @@ class Point:
 
     @cached_property
     def h(self) -> Quantity:
+        """The cell's size."""
         return Quantity.of(self._points.cell_size)
 
     @cached_property

@@ -55,7 +55,7 @@ def coarseness(peclet: float) -> float:
 
 def multigrid_peclet(scheme: Scheme) -> float:
     """The cell Peclet number up to which multigrid works well. Beyond it, the discretization's own unstable modes make
-    smoothers and coarse corrections overshoot, and grad-div delays these."""
+    smoothers and coarse corrections overshoot, unless the scheme guards against them."""
     return 250 if scheme.guards_divergence else 100
 
 

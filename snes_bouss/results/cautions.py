@@ -53,6 +53,8 @@ def trapped_heat(equations: Equations) -> str:
     placement, walls = equations.placement, equations.conditions(0.0).walls
     if equations.surfaces or placement.has("temperature", "robin", "velocity", "open") or not equations.coefficients.ri:
         return ""
+    if not _is_only_heated(equations):
+        return ""
     rising = equations.up * (-1 if equations.coefficients.contracts else 1)
     is_open = walls.facets.weights * walls.values["ambient"] > 0
     low, high = global_range(equations.comm, (walls.facets.points @ rising)[is_open])
@@ -63,6 +65,14 @@ def trapped_heat(equations: Equations) -> str:
         "The only opening lies in the floor, so warm fluid is trapped above it and there is no steady state. Let the "
         "heat out through a higher opening, or through a wall with a temperature or a Robin condition."
     )
+
+
+def _is_only_heated(equations: Equations) -> bool:
+    """Whether some source or wall puts heat in, and none takes any out."""
+    start = equations.conditions(0.0)
+    parts = [start.walls.values["flux"], *(in_cells.get("heating", 0.0) for in_cells, *_ in start.data)]
+    low, high = global_range(equations.comm, np.concatenate([np.ravel(part) for part in parts]))
+    return low >= 0 and high > 0
 
 
 def _unstated_inflow(equations: Equations, heat: WallHeat) -> list[str]:

@@ -44,8 +44,8 @@ class Continuation(PythonSNES):
     3. conduction. If that is itself a solution, but an unstable one, it takes the rolls that Picard steps (`onset_`)
        find just above their onset. It never ends at a state of rest that it has not found to be stable.
     From that load it climbs as ladder.py decides. If no climb arrives, it follows the flow from conduction at full load
-    for a long while. Each step of a stage is one iteration here, and the norm that is
-    monitored and tested is always that of the real problem. A host follows the climb through progress.py.
+    for a long while. Each step of a stage is one iteration here, and the norm that is monitored and tested is always
+    that of the real problem. A host follows the climb through progress.py.
 
     Uses the callbacks `set_load`, `rest`, `coarsen`, `interpolate` and `disturbance` if they exist.
     """
@@ -108,14 +108,13 @@ class Continuation(PythonSNES):
             self._climb(snes, x, (1.0, start_load or 0.1), Gait.LEAP if start_load else Gait.MARCH, at_rest_again)
         if self.coarse_start and not (self.reached or stages.reason) and (load := self._start_from_coarse(snes, x)):
             # A coarse level's failures are cheap, so it tries the full load first.
-            is_near = progress.share(snes) == 1 and WITHIN_REACH <= load < 1
+            is_near = progress.has_real_load(snes) and WITHIN_REACH <= load < 1
             loads = (load, load / 10) if self.persist else (1.0, load) if is_near else (load,)
             self._climb(snes, x, loads, Gait.MARCH, at_rest_again)
         # A start may also have led to a branch that ends short of the full load.
-        if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
-            self._from_rest(snes, x)
-        if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
-            self._follow_flow(snes, x)
+        for attempt in (self._from_rest, self._follow_flow):
+            if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
+                attempt(snes, x)
         if self.reached and not stages.reason:
             self._best.copy(x)
         progress.record_growth(snes, self.growth)
@@ -193,7 +192,7 @@ class Continuation(PythonSNES):
         for load in loads if protocol.optional(snes, "set_load") else loads[:1]:
             if not self._stages.reason and self._stages.solve(x, load, gait, veto):
                 patience = self.patience or max(_LEAST_PATIENCE, _PATIENCE / x.getSize())
-                ladder = Ladder(load, self.pace, self.persist, patience, progress.share(snes) == 1)
+                ladder = Ladder(load, self.pace, self.persist, patience, progress.has_real_load(snes))
                 self._raise_load(snes, x, ladder, veto)
                 self.pace = min(ladder.ratio, self.ratio) if ladder.reached == 1 else self.ratio
                 return

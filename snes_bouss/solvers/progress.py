@@ -76,9 +76,9 @@ def is_coarse(snes: PETSc.SNES) -> bool:
     return isinstance(snes.getAttr(_WATCHER), _CoarseWatcher)
 
 
-def share(snes: PETSc.SNES) -> float:
-    """Of the real problem's load, what this level's full load is."""
-    return snes.getAttr(_WATCHER).share if is_coarse(snes) else 1.0
+def has_real_load(snes: PETSc.SNES) -> bool:
+    """Whether this level's full load is the real problem's."""
+    return not is_coarse(snes) or snes.getAttr(_WATCHER).share == 1
 
 
 def hand_down(snes: PETSc.SNES, coarse: PETSc.SNES, share: float) -> None:

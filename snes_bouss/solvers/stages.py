@@ -37,7 +37,7 @@ class Stages:
         """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
         rtol, atol, _, _ = self._inner.getTolerances()
         real, seen = load == 1, []
-        is_start = not self._is_final and progress.share(self._outer) == 1
+        is_start = not self._is_final and progress.has_real_load(self._outer)
 
         def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
             seen.append(norms[2])
@@ -50,13 +50,14 @@ class Stages:
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
             if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
                 self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
-            if real and not self.reason and is_start and getattr(context, "newton_step", inf) < _GOOD_START:
+            newton_step = getattr(context, "newton_step", inf)
+            if real and not self.reason and is_start and newton_step < _GOOD_START:
                 self.reason = Reason.CONVERGED_SNORM_RELATIVE
             if not self.reason and self._is_out_of_evaluations():
                 self.reason = Reason.DIVERGED_FUNCTION_COUNT
             if self.reason:
                 return self.reason
-            is_near = gait is Gait.LEAP and not real and getattr(context, "newton_step", inf) < _NEAR
+            is_near = gait is Gait.LEAP and not real and newton_step < _NEAR
             if is_near or norms[2] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
             is_lost = step >= _LEAP_STEPS or norms[2] > _ASTRAY * seen[0]

@@ -1,5 +1,7 @@
 """A coarse correction of all fields together, ahead of a smoother. Nested in itself, it is a multigrid cycle."""
 
+from math import inf
+
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
@@ -14,7 +16,7 @@ _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": 
 _CYCLES = {"ksp_type": "fgmres", "ksp_max_it": "2", "ksp_convergence_test": "skip"}
 _SWEEPS = (0.7, 0.7)  # their weights: an incomplete LU overshoots in some modes
 _SHIFT = 1e-8  # of the diagonal: coarse functions that see few of the mesh's nodes may not be independent
-_DRIFT = 0.25  # the change of the coarse matrix up to which its factors are kept
+_COARSE_DRIFT, _FINE_DRIFT = 0.25, 0.15  # the changes of the matrix up to which coarse levels and smoother are kept
 
 
 class TwoLevel:
@@ -23,7 +25,7 @@ class TwoLevel:
     B has the type -pc_two_level_type, and this PC's own prefix. The type `schwarz` is two sweeps of schwarz.py, or
     `fieldsplit` if the space has no `damping`. The coarse problem is solved by LU (`mg_coarse_`). If its space has a
     coarser one, it gets a few Krylov iterations (`mg_levels_`) with a TwoLevel of its own instead. The coarse levels
-    are kept while the matrix changes little.
+    and the sweeps' factors are kept while the matrix changes little.
     """
 
     def __init__(self, space: protocol.CoarseSpace | None = None, prefix: str = "") -> None:
@@ -43,11 +45,13 @@ class TwoLevel:
                 self.forget()
                 self._given, self._space = space, space.shared()
                 self._create(pc)
-            if not (self._work and self._still_serves(matrix)):
+            drift = self._drift(matrix) if self._work else inf
+            if not drift < _COARSE_DRIFT:
                 self._restrict(matrix)
         if isinstance(self._fine, Schwarz):
-            with logged("BoussSmoothSet"):
-                self._fine.factor(matrix)
+            if not drift < _FINE_DRIFT:
+                with logged("BoussSmoothSet"):
+                    self._fine.factor(matrix)
         elif self._fine:
             self._fine.setOperators(*pc.getOperators())
             self._fine.setUp()
@@ -86,8 +90,8 @@ class TwoLevel:
             smoother.setFromOptions()
         return smoother
 
-    def _still_serves(self, matrix: PETSc.Mat) -> bool:
-        """Whether the new matrix does nearly the same as the old to the latest coarse solution."""
+    def _drift(self, matrix: PETSc.Mat) -> float:
+        """The relative difference between what the new matrix and the old do to the latest coarse solution."""
         restricted, solved, fine, image = self._work
         self._space.prolongation.mult(solved, fine)
         matrix.mult(fine, image)
@@ -97,7 +101,7 @@ class TwoLevel:
         restricted.aypx(-1.0, solved)
         self._space.prolongation.multTransposeAdd(image, restricted, restricted)
         solved.zeroEntries()  # with no solve in between, the next test fails
-        return restricted.norm() < _DRIFT * size
+        return restricted.norm() / size if size else inf
 
     def _restrict(self, matrix: PETSc.Mat) -> None:
         """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""

@@ -1,4 +1,6 @@
-"""A force that is a gradient changes the pressure alone."""
+"""The balanced element: a force that is a gradient changes the pressure alone, and a coarse mesh invents no flow."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,3 +45,24 @@ def test_a_given_gradient_moves_nothing():
         return 1e5 * np.array([2 * x[0] * x[1] * x[2], x[0] ** 2 * x[2] + 4 * x[1] ** 3, x[0] ** 2 * x[1]])
 
     assert solve(Problem(Mesh("cube", n=2), ra=0, force=force)).max_speed < 1e-6
+
+
+def test_a_coarse_mesh_keeps_its_steady_state_and_its_heat():
+    """Le Quere's Nu is 16.523. Plain Taylor-Hood loses its steady state on this mesh below Ra = 5e6."""
+    problem = Problem(Mesh(n=12, grading=1.8), ra=1e7, element="balanced-taylor-hood")
+    solution = solve(problem, {"snes_max_it": 25})
+    assert solution.converged and solution.nusselt == pytest.approx(16.523, rel=3e-3)
+    lopsided = solve(replace(problem, walls={"left": Wall(temperature=0), "right": Wall(robin=(100, 1))}))
+    assert lopsided.converged and abs(lopsided.heat_balance.imbalance) < 1e-7
+
+
+def test_a_coarse_mesh_in_si_units_balances_its_heat(comm, shared_path):
+    path = gmsh_file(
+        shared_path,
+        """SetFactory("OpenCASCADE"); Box(1)={0,0,0,0.1,0.1,0.1}; Mesh.MeshSizeMax=0.03; Physical Volume(1)={1};
+        Physical Surface("cold")={1}; Physical Surface("warm")={2}; Physical Surface("rest")={3:6};""",
+        comm=comm,
+    )
+    solution = solve(Problem(path, fluid="air", walls={"cold": Wall(temperature=15), "warm": Wall(temperature=25)}))
+    assert solution.converged and abs(solution.heat_balance.imbalance) < 1e-7
+    assert any("too coarse" in warning for warning in solution.warnings)

@@ -89,7 +89,7 @@ def test_each_terms_derivative_agrees_with_finite_differences(solver):
         {prefix + name: values for prefix, x in pair for name, values in solver.system.state(x).nodes.items()}
         for pair in (zip(("", RATE), random_vectors(solver, 4)[k::2], strict=True) for k in (0, 1))
     )
-    physics, data = equations.physics(Parameters()), equations.conditions(0.0).data
+    physics, data = replace(equations.physics(Parameters()), coarseness=0.6), equations.conditions(0.0).data
     for term in equations.terms:
         size = error = 0.0
         for batch, batch_data in zip(equations.batches, data, strict=True):

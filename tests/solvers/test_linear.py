@@ -171,6 +171,16 @@ def test_cube_at_the_default_rayleigh_number_takes_few_iterations():
     assert solution.convergence.linear_iterations <= 20 * solution.convergence.iterations
 
 
+@pytest.mark.slow
+@pytest.mark.promise
+@pytest.mark.parallel
+def test_multigrid_holds_on_a_mesh_that_is_coarse_for_the_flow():
+    """The published Nu is 16.34. Plain Taylor-Hood finds no steady state on this mesh."""
+    solution = solve(Problem(Mesh("cube", n=12, grading=1.8), ra=1e7), {"ksp_max_it": 40, "snes_max_it": 10})
+    assert solution.converged and solution.nusselt == pytest.approx(16.34, rel=5e-3)
+    assert solution.convergence.linear_iterations <= 25 * solution.convergence.iterations
+
+
 def test_many_levels_fit_the_options_database(monkeypatch):
     monkeypatch.setattr(presets, "for_coarse_level", lambda _: {})  # so that every level inherits multigrid's options
     sizes, residual = [], System.residual
@@ -188,7 +198,7 @@ def test_auto_picks_by_size_and_dimension():
 
 def test_auto_keeps_lu_longer_where_the_mesh_is_too_coarse():
     mesh = Mesh("cube", n=9 if compat.has_package("mumps") else 6)
-    for ra, name in ((1e4, "multigrid"), (1e7, "direct")):
+    for ra, name in ((1e4, "multigrid"), (2e7, "direct")):
         with Solver(Problem(mesh, ra=ra)) as solver:
             assert solver.linear_solver.startswith(name)
 

@@ -108,3 +108,9 @@ def test_heat_trapped_above_an_opening_in_the_floor_is_named():
     walls = {"left": Wall(heat_flux=1), "bottom": Wall(ambient=0)}
     convergence = solve(Problem(Mesh(n=3), ra=1e3, walls=walls), {"snes_max_it": 20}).convergence
     assert not convergence.converged and "trapped" in convergence.explanation
+
+
+def test_a_cooled_room_with_such_an_opening_is_not_said_to_trap_heat():
+    walls = {"left": Wall(heat_flux=-1), "bottom": Wall(ambient=0)}
+    convergence = solve(Problem(Mesh(n=3), ra=1e3, walls=walls), {"snes_max_it": 1}).convergence
+    assert not convergence.converged and "trapped" not in convergence.explanation
