@@ -12,10 +12,10 @@ SPLIT, PLAIN, BALANCED = "scott-vogelius", "taylor-hood", "balanced-taylor-hood"
 long = [pytest.mark.slow, pytest.mark.promise]
 
 
-def assert_full_order(exact, meshes, element, degree, walls=None):
-    """The pressure's order is `degree`, and the others' one more."""
+def assert_full_order(exact, meshes, element, degree, walls=None, ratio=2):
+    """The pressure's order is `degree`, and the others' one more. The meshes' cells differ in size by `ratio`."""
     coarse, fine = (exact.errors(solve(exact.problem(mesh, walls, element=element, degree=degree))) for mesh in meshes)
-    orders = np.log2(coarse / fine)
+    orders = np.log(coarse / fine) / np.log(ratio)
     assert (orders > np.array([1, 0, 1]) + degree - 0.3).all(), orders
 
 
@@ -34,10 +34,13 @@ def test_each_degree(element, degree, n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "element, degree, n", [pytest.param(BALANCED, 2, 3, marks=long), (PLAIN, 3, 6), (BALANCED, 3, 6)]
+    "element, degree, counts",
+    [pytest.param(BALANCED, 2, (3, 6), marks=long), (PLAIN, 3, (6, 12)), (BALANCED, 3, (10, 12))],
 )
-def test_in_three_dimensions(element, degree, n):
-    assert_full_order(Exact(3), boxes("cube", n), element, degree)
+def test_in_three_dimensions(element, degree, counts):
+    """At degree 3, the error that the pressure causes in the velocity nears its order only as about 4 - 3 / n."""
+    meshes = [Mesh("cube", n=n, grading=0) for n in counts]
+    assert_full_order(Exact(3), meshes, element, degree, ratio=counts[1] / counts[0])
 
 
 @pytest.mark.parametrize(
@@ -56,9 +59,10 @@ def test_on_curved_cells(element, degree):
 @pytest.mark.slow
 @pytest.mark.parametrize("degree", [2, 3])
 def test_on_curved_tetrahedra(comm, shared_path, degree):
+    """The first refinement of a tetrahedron spoils its shape a little, so the order is measured over the second."""
     ball = 'SetFactory("OpenCASCADE"); Sphere(1)={0,0,0,0.5}; Physical Surface("skin")={1}; Physical Volume(1)={1};'
-    path = gmsh_file(shared_path, ball + "Mesh.ElementOrder=2; Mesh.MeshSizeMax=0.25;", comm=comm)
-    assert_full_order(Exact(3), [Mesh(path, refine=k) for k in (0, 1)], BALANCED, degree, ["skin"])
+    path = gmsh_file(shared_path, ball + "Mesh.ElementOrder=2; Mesh.MeshSizeMin=0.5;", comm=comm)
+    assert_full_order(Exact(3), [Mesh(path, refine=k) for k in (1, 2)], BALANCED, degree, ["skin"])
 
 
 @pytest.mark.parametrize(
