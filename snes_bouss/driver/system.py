@@ -31,6 +31,7 @@ from snes_bouss.support.parallel import Comm, anywhere, global_max, global_range
 AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
 _NO_ROLLS = 10  # a Rayleigh number below any onset
+_AS_START = Parameters(least_coarseness=1.0)  # with less divergence, a solution is nearer to that on the finer mesh
 
 
 def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
@@ -51,8 +52,8 @@ class System:
     method takes Parameters `at`, None means those of the stage that a solver last asked for with `set_load`.
     """
 
-    def __init__(self, equations: Equations, load: float = 1.0) -> None:
-        """A coarse level solves only the share `load` of the real Rayleigh number."""
+    def __init__(self, equations: Equations, load: float = 1.0, base: Parameters = STATED) -> None:
+        """A coarse level solves only the share `load` of the real Rayleigh number, with its own `base` parameters."""
         self.equations, self.spaces, self.mesh, self.comm = equations, equations.spaces, equations.mesh, equations.comm
         self.load, self._halo, self._matrices = load, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
         self._kept: tuple[Array | None, State] = None, NO_STATE
@@ -61,6 +62,7 @@ class System:
         self._coarse_spaces: dict[tuple[str, ...], protocol.CoarseSpace] = {}
         self.options: dict[str, str] = {}  # of a coarse level, in place of the finer one's linear solver
         self.coarse_options: Callable[[System], dict[str, str]] = lambda _: {}
+        self._base = base
         self.set_load(1.0)
 
     def restate(self, problem: Problem, temperature: float | None = None) -> None:
@@ -239,7 +241,7 @@ class System:
         return global_max(self.comm, np.nan_to_num(np.concatenate(changes), nan=np.inf))
 
     def set_load(self, load: float) -> None:
-        self._stage = replace(STATED, thickening=(self.load * load) ** -0.5)
+        self._stage = replace(self._base, thickening=(self.load * load) ** -0.5)
 
     def disturbance(self, x: PETSc.Vec) -> Array | None:
         equations, s, c, owned = self.equations, self.scales, self.coefficients, self.spaces.layout.owned[VELOCITY]
@@ -260,9 +262,10 @@ class System:
         if mesh is None:
             return None
         try:
-            level = System(discretize(self.problem, self.coefficients, mesh, self.spaces.scheme.condense))
+            equations = discretize(self.problem, self.coefficients, mesh, self.spaces.scheme.condense)
         except InputError:  # such as wall velocities that it is too coarse to balance
             return None
+        level = System(equations, base=_AS_START)
         level.options, level.coarse_options = self.coarse_options(level), self.coarse_options
         level.augmentation = AUGMENTATION if level.options else self.augmentation
         most = _CELL_PECLET if level.augmentation else multigrid_peclet(level.spaces.scheme)

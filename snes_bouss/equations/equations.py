@@ -175,7 +175,8 @@ class Equations:
         lift = c.ri * at.buoyancy * (-1 if c.contracts else 1)
         nu, kappa = c.nu * at.thickening, c.kappa * at.thickening
         up, pace = tuple(self.up.tolist()), sqrt(abs(at.buoyancy))
-        turnover, coarse = pace * scales.speed / scales.length, coarseness(pace * self.cell_peclet)
+        turnover = pace * scales.speed / scales.length
+        coarse = max(at.least_coarseness, coarseness(pace * self.cell_peclet))
         return Physics(nu, kappa, lift, up, scales.reference, scales.temperature, c.laws, at.time, turnover, coarse)
 
     # Sums over the terms

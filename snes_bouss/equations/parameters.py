@@ -10,6 +10,7 @@ class Parameters:
     buoyancy: float = 1.0  # multiplies Ri, and so Ra
     time: float = 0.0  # at which walls and sources are taken
     thickening: float = 1.0  # multiplies nu and kappa: that lowers Ra and Re, while u and T keep their sizes
+    least_coarseness: float = 0.0  # 1 treats any mesh as coarse for the flow; see scales.coarseness
 
 
 STATED = Parameters()

@@ -107,8 +107,10 @@ class TwoLevel:
         """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""
         self.coarse.reset()
         self._release_matrix()
-        product = matrix.ptap(self._space.prolongation)
+        image = matrix.matMult(self._space.prolongation)  # on one rank, MatPtAP takes twice as long
+        product = self._space.prolongation.transposeMatMult(image)
         self._matrix = product.copy()
+        image.destroy()
         product.destroy()
         diagonal = self._matrix.getDiagonal()
         diagonal.aypx(1 + _SHIFT, self._space.diagonal)

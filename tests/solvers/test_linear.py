@@ -4,6 +4,7 @@ from mpi4py import MPI
 from snes_bouss import Fluid, Mesh, Problem, Region, Solver, Wall, solve
 from snes_bouss.driver import presets
 from snes_bouss.driver.system import System
+from snes_bouss.solvers.schwarz import Schwarz
 from snes_bouss.support import compat, options
 from tests.meshes import square
 
@@ -148,6 +149,20 @@ def test_a_failed_factorization_does_not_spoil_the_next_solve(method):
         assert "singular" in solver.solve().convergence.explanation
         solver.snes.setJacobian(function)
         assert solver.solve().converged
+
+
+def test_the_smoother_is_kept_only_while_the_matrix_changes_little(monkeypatch):
+    factored, factor = [], Schwarz.factor
+    monkeypatch.setattr(Schwarz, "factor", lambda *words: (factored.append(1), factor(*words)))
+    solution = solve(Problem(Mesh(n=8), ra=1e4, element="taylor-hood"), {"bouss_solver": "newton,multigrid"})
+    assert solution.converged and 1 < len(factored) < solution.convergence.iterations
+
+
+def test_steps_with_a_kept_jacobian_solve_less_exactly_and_leave_the_tolerance_as_it_was():
+    with Solver(Problem(Mesh(n=16), ra=1e4, element="taylor-hood"), {"bouss_solver": "multigrid"}) as solver:
+        ksp, used = solver.snes.getKSP(), set()
+        ksp.setMonitor(lambda inner, *_: used.add(inner.getTolerances()[0]))
+        assert solver.solve().converged and min(used) == ksp.getTolerances()[0] == 1e-3 < max(used) < 0.05
 
 
 def test_multigrid_counts_are_flat():
