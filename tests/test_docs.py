@@ -44,6 +44,8 @@ def test_links_options_and_python_blocks(command, page):
     assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
     for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
         table.refuse_unknown(re.findall(r" -(bouss_\w+)", block))
+    if page.name == "stability.md":
+        pytest.importorskip("slepc4py")
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         assert command.python("-c", block).out.startswith("True ")
 

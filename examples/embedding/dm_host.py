@@ -19,7 +19,7 @@ BUOYANCY = 60.0  # G
 
 
 def residual(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-    dm, buoyancy = snes.getDM(), snes.getAppCtx()
+    dm, buoyancy = snes.getDM(), snes.appctx
     (size,), ((first, last),), ((ghost, _),) = dm.getSizes(), dm.getRanges(), dm.getGhostRanges()
     local = dm.getLocalVec()
     dm.globalToLocal(x, local)
@@ -42,7 +42,7 @@ class Callbacks:
         dm = snes.getDM()
         self._comm, (self._size,), ((first, last),) = dm.getComm(), dm.getSizes(), dm.getRanges()
         self._nodes, self._h = range(first, last), 1 / (self._size - 1)
-        self._linear, self._mass = dm.createMatrix(), dm.createMatrix()
+        self._linear, self._mass = dm.createMat(), dm.createMat()
         for node in self._nodes:
             for row in (3 * node, 3 * node + 2):
                 self._mass[row, row] = self._h**2 * (0 < node < self._size - 1)
@@ -85,7 +85,7 @@ def solve(prefix: str | None = None) -> tuple[int, float]:
     snes = PETSc.SNES().create()
     snes.setOptionsPrefix(prefix)
     snes.setDM(dm)
-    snes.setAppCtx(BUOYANCY)
+    snes.appctx = BUOYANCY
     snes.setFunction(residual, None)
     snes.setFromOptions()
     snes.solve(None, dm.createGlobalVec())

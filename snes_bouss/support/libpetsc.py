@@ -43,8 +43,8 @@ def set_divergence_tolerance(snes: PETSc.SNES, tolerance: float) -> None:
 
 def copy_application_context(source: PETSc.SNES, target: PETSc.SNES) -> None:
     """A host's callbacks, in Python or in C, may ask the SNES that they are handed for it."""
-    if source.getAppCtx() is not None:
-        target.setAppCtx(source.getAppCtx())
+    if source.appctx is not None:
+        target.appctx = source.appctx
     pointer = ctypes.c_void_p()
     _call("SNESGetApplicationContext", source, ctypes.byref(pointer))
     _call("SNESSetApplicationContext", target, pointer)
