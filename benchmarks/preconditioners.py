@@ -5,7 +5,7 @@ from benchmarks.harness import ours
 from benchmarks.pages import DOCS, publish, table
 
 # n, Ra and ranks
-RUNS = [(10, 1e4, 1), (20, 1e4, 1), (10, 1e6, 1), (14, 1e6, 1), *((12, 1e5, ranks) for ranks in (1, 2, 4, 8))]
+RUNS = [(n, ra, 1) for ra in (1e4, 1e6) for n in (10, 20)] + [(12, 1e5, ranks) for ranks in (1, 2, 4, 8)]
 
 
 def row(n: int, ra: float, ranks: int) -> list[object]:

@@ -14,7 +14,6 @@ from snes_bouss.support import options
 _NEWTON = 1e3  # time scales: a longer step is taken as infinite
 _RETRIES = 12  # rejected steps in a row
 _MENDING_STEPS = 8  # at most, after a step that moves a sliding pattern
-_SHARE_OF_RATE = 0.5  # a step with a kept Jacobian gains about what the last did, and needs little more from its KSP
 _SMALL = 0.02  # after a mending step of this size, the next keeps its Jacobian
 
 
@@ -38,7 +37,6 @@ class PseudoTransient(PythonSNES):
         self.monitor = False
         self.dt = inf  # in time scales
         self.newton_step = inf  # the size of the latest step, if that was Newton's
-        self._rate = 0.0  # the share of the residual that the latest step left
         self.pins = True  # whether to go on once all that is left of the residual is a pattern's slow drift
 
     def configure(self, read: options.Reader) -> None:
@@ -103,7 +101,7 @@ class PseudoTransient(PythonSNES):
             if fresh:
                 self.dt = min(self.dt, self._drift.longest_step(norm))
                 self._jacobian.linearize(snes, x, 1 / (self.dt * self._time_scale))
-            solved = self._find_step(snes.getKSP(), f, 0.0 if fresh or mending else _SHARE_OF_RATE * self._rate)
+            solved = self.solve_linear(snes.getKSP(), f, self._step)
             # A step that a shorter dt does not shrink is a jump that the walls force, as at an inlet, and is taken.
             forced = size if rejected and is_first and self.dt < self.first_dt else None
             size, trial_norm = self._try(snes, x, forced) if solved else (inf, inf)
@@ -114,7 +112,6 @@ class PseudoTransient(PythonSNES):
                 self._trial.copy(x)
                 self._trial_residual.copy(f)
                 self._keeps_jacobian = trial_norm < self.reuse * norm if self.dt == inf else mending and size < _SMALL
-                self._rate = trial_norm / norm if norm else 0.0
                 self._drift.note(self._step, size)
                 self._last_dt, self.newton_step = self.dt, size if self.dt == inf else inf
                 self._adapt(size)
@@ -127,15 +124,6 @@ class PseudoTransient(PythonSNES):
                 self.dt = self.dt / 3 if self._drift.seen else min(self.dt / 3, 10 * self.first_dt)
             self._keeps_jacobian = False
         return Reason.DIVERGED_LINE_SEARCH if solved else Reason.DIVERGED_LINEAR_SOLVE
-
-    def _find_step(self, ksp: PETSc.KSP, f: PETSc.Vec, enough: float) -> bool:
-        """The linear solve may stop once it has cut its residual to the share `enough`."""
-        rtol = ksp.getTolerances()[0]
-        ksp.setTolerances(rtol=max(rtol, enough))
-        try:
-            return self.solve_linear(ksp, f, self._step)
-        finally:
-            ksp.setTolerances(rtol=rtol)
 
     def _try(self, snes: PETSc.SNES, x: PETSc.Vec, forced: float | None) -> tuple[float, float]:
         """The size of the step, and the norm of the residual after it: infinite if the step is too large."""

@@ -104,14 +104,9 @@ class TwoLevel:
         return restricted.norm() / size if size else inf
 
     def _restrict(self, matrix: PETSc.Mat) -> None:
-        """Anew each time: what PETSc would keep to repeat the product is half as large as the fine matrix."""
         self.coarse.reset()
         self._release_matrix()
-        image = matrix.matMult(self._space.prolongation)  # on one rank, MatPtAP takes twice as long
-        product = self._space.prolongation.transposeMatMult(image)
-        self._matrix = product.copy()
-        image.destroy()
-        product.destroy()
+        self._matrix = _projected(matrix, self._space.prolongation)
         diagonal = self._matrix.getDiagonal()
         diagonal.aypx(1 + _SHIFT, self._space.diagonal)
         self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
@@ -162,3 +157,16 @@ class TwoLevel:
 
     def destroy(self, pc: PETSc.PC) -> None:
         self.forget()
+
+
+def _projected(matrix: PETSc.Mat, prolongation: PETSc.Mat) -> PETSc.Mat:
+    """P^T A P, without what PETSc would keep to repeat the product, which is half as large as A."""
+    if matrix.getComm().size > 1:
+        product = matrix.ptap(prolongation)
+    else:  # here two products take half the time; on several ranks they only take more memory
+        image = matrix.matMult(prolongation)
+        product = prolongation.transposeMatMult(image)
+        image.destroy()
+    plain = product.copy()
+    product.destroy()
+    return plain

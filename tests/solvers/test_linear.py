@@ -158,13 +158,6 @@ def test_the_smoother_is_kept_only_while_the_matrix_changes_little(monkeypatch):
     assert solution.converged and 1 < len(factored) < solution.convergence.iterations
 
 
-def test_steps_with_a_kept_jacobian_solve_less_exactly_and_leave_the_tolerance_as_it_was():
-    with Solver(Problem(Mesh(n=16), ra=1e4, element="taylor-hood"), {"bouss_solver": "multigrid"}) as solver:
-        ksp, used = solver.snes.getKSP(), set()
-        ksp.setMonitor(lambda inner, *_: used.add(inner.getTolerances()[0]))
-        assert solver.solve().converged and min(used) == ksp.getTolerances()[0] == 1e-3 < max(used) < 0.05
-
-
 def test_multigrid_counts_are_flat():
     coarse, fine = (krylov_per_step(Problem(Mesh(n=n), ra=1e4, element="taylor-hood")) for n in (24, 48))
     assert fine < 1.3 * coarse
