@@ -173,7 +173,7 @@ def test_multigrid_at_the_default_rayleigh_number(element):
 @pytest.mark.slow
 @pytest.mark.promise
 def test_cube_at_the_default_rayleigh_number_takes_few_iterations():
-    """The published Nu is 8.640, of which this mesh misses 0.4%."""
+    """The published Nu is 8.640, of which this mesh misses 0.3%."""
     solution = solve(Problem(Mesh("cube", n=10)), {"bouss_solver": "multigrid"})
     assert solution.converged and solution.nusselt == pytest.approx(8.640, rel=5e-3)
     assert solution.convergence.linear_iterations <= 20 * solution.convergence.iterations
@@ -183,7 +183,7 @@ def test_cube_at_the_default_rayleigh_number_takes_few_iterations():
 @pytest.mark.promise
 @pytest.mark.parallel
 def test_multigrid_holds_on_a_mesh_that_is_coarse_for_the_flow():
-    """The published Nu is 16.34. Plain Taylor-Hood finds no steady state on this mesh."""
+    """The published Nu is 16.34. Without the guard against divergence, the climb stalls on this mesh near Ra = 4e6."""
     solution = solve(Problem(Mesh("cube", n=12, grading=1.8), ra=1e7), {"ksp_max_it": 40, "snes_max_it": 10})
     assert solution.converged and solution.nusselt == pytest.approx(16.34, rel=5e-3)
     assert solution.convergence.linear_iterations <= 25 * solution.convergence.iterations

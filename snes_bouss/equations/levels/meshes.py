@@ -29,7 +29,7 @@ def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Leve
     has the same mesh."""
     spaces, scheme = equations.spaces, Scheme("taylor-hood", axisymmetric=equations.spaces.axisymmetric)
     mesh, most = spaces.mesh if spaces.degree > 2 else coarsen(spaces.mesh), _USABLE
-    while mesh is not None and _coarseness(equations, mesh) <= most:
+    while mesh is not None and _peclet_over_limit(equations, mesh) <= most:
         try:
             placement = Placement(equations.problem, mesh)
             coarse = Discretization(mesh, scheme, placement.sheets)
@@ -43,7 +43,7 @@ def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Leve
         most = 1.0 if level.suits_lu else _USABLE
 
 
-def _coarseness(equations: Equations, mesh: DistributedMesh) -> float:
+def _peclet_over_limit(equations: Equations, mesh: DistributedMesh) -> float:
     """Above 1, the mesh does not resolve the flow well enough for multigrid."""
     return cell_peclet(equations.scales, mesh) / multigrid_peclet(equations.spaces.scheme)
 
@@ -77,7 +77,7 @@ def transfer(fine: Level, coarse: Level, equations: Equations) -> Transfer:
             values = weights * free[wanted, component, None]
             own = np.where(np.abs(values) > _NEGLIGIBLE, columns, -1)
             entries.append((numbers[wanted, component, None], own, values))
-    unresolved = min(1.0, _coarseness(equations, coarse.spaces.mesh) / 1.3) ** 4
+    unresolved = min(1.0, _peclet_over_limit(equations, coarse.spaces.mesh) / 1.3) ** 4
     return Transfer(fine.sizes, coarse.sizes, entries, _COARSE_DAMPING * unresolved)
 
 
