@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snes_bouss.equations import data, references, terms
+from snes_bouss.equations import data, extent, references, terms
 from snes_bouss.equations.cells import Batch, CellState, Form
 from snes_bouss.equations.constraints import Constraints
 from snes_bouss.equations.data import Data, Materials, WallData
@@ -18,9 +18,8 @@ from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.placement import Placement
 from snes_bouss.equations.point import RATE, Physics
 from snes_bouss.equations.rows import Rows
-from snes_bouss.equations.scales import Drives, Extent, cell_peclet, coarseness, measure
+from snes_bouss.equations.scales import Drives, cell_peclet, coarseness, measure
 from snes_bouss.equations.surfaces import SIGMA, Surfaces, around_fluid
-from snes_bouss.mesh import simplex
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.support.arrays import Array, sum_into
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
 Nodes = Mapping[str, Array]  # (nodes, components) by field, on this rank's cells
 _BATCH_POINTS = 24_000
 _TIMES_KEPT = 4
+_FAINT = 1e-3  # of the strongest heat source: the tail of a smooth one is no part of the body
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,8 @@ class Equations:
             self._enclosure: Enclosure = like._enclosure if like and like.surfaces else self.surfaces.enclosure()
             self.exchange = self._enclosure.exchange(self.surfaces.emissivity)
         self._varies, self._conditions = problem.depends_on_time, {0.0: self._evaluate_conditions(0.0, walls)}
-        sizes = self.comm.allreduce(np.array([simplex.volumes(self.mesh.corners).sum(), self.volumes.sum()]))
-        self.scales = measure(c, Extent(self.mesh.dim, *sizes.tolist()), self.references, self._drives())
+        sizes = extent.find(spaces, placement, self.up, self.volumes, self._heated_points())
+        self.scales = measure(c, sizes, self.references, self._drives())
         self.cell_peclet = cell_peclet(self.scales, self.mesh, spaces.degree)
         self.rows = Rows(spaces, self.constraints, c, self.scales, self.materials.conductivity)
 
@@ -159,6 +159,23 @@ class Equations:
         assert self.surfaces
         facets = self.surfaces.facets
         return data.onto_cells(facets, values[:, None] * np.ones_like(facets.weights), batch.cells, self.mesh.dim + 1)
+
+    def _heated_points(self) -> Array:
+        """(n, d): where walls or sources put heat in or take it out at the start, or a force acts."""
+        start, space, reference = self.conditions(0.0), self.spaces.temperature, self.references.reference
+        walls, on_wall = start.walls.values, self.constraints.fixed[TEMPERATURE]
+        held = on_wall & ~np.isclose(start.fixed_values[TEMPERATURE][:, 0], reference, rtol=1e-9)
+        passing = (walls["flux"] != 0) | (walls["h"] * (walls["behind"] - reference) != 0)
+        heating = self.by_cell(
+            [
+                batch.points.integrate(np.abs(in_cells.get("heating", 0.0)))[:, 0]
+                for batch, (in_cells, *_) in zip(self.batches, start.data, strict=True)
+            ]
+        )
+        density = heating / self.volumes
+        driven = (density > _FAINT * global_max(self.comm, density)) | (self.problem.force is not None)
+        in_cells = self.mesh.corners[driven].reshape(-1, self.mesh.dim)
+        return np.vstack([space.points()[held], start.walls.facets.points[passing], in_cells])
 
     def _drives(self) -> Drives:
         start, sums = self.conditions(0.0), np.zeros(3)

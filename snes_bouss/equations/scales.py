@@ -4,18 +4,12 @@ from dataclasses import dataclass
 from math import factorial, sqrt
 
 from snes_bouss.equations.discretization import Scheme
+from snes_bouss.equations.extent import Extent
 from snes_bouss.equations.references import References
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.coefficients import Coefficients
 
 _NOISE = 1e-12  # two temperatures that differ by less than this share are one, but for round-off
-
-
-@dataclass(frozen=True)
-class Extent:
-    dim: int
-    measure: float  # of the mesh
-    volume: float  # of the body, which differs where the mesh turns about an axis
 
 
 @dataclass(frozen=True)
@@ -30,8 +24,8 @@ class Drives:
 
 @dataclass(frozen=True)
 class Scales:
-    length: float
-    area: float  # of a cut through the body
+    length: float  # of the domain, or in open air of the body
+    area: float  # of a cut through it
     speed: float
     pressure: float
     temperature: float  # a typical difference
@@ -39,6 +33,8 @@ class Scales:
     peclet: float  # speed times length over kappa
     reynolds: float
     expected_range: float  # of the fluid's temperature, which a Robin wall may keep far below `temperature`
+    height: float  # that drives the flow: the fluid's, or in open air the heated or cooled body's
+    mesh_length: float  # the side of a square or cube as large as the mesh
 
 
 def cell_peclet(scales: Scales, mesh: DistributedMesh, degree: int = 2) -> float:
@@ -60,8 +56,7 @@ def multigrid_peclet(scheme: Scheme) -> float:
 
 
 def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:
-    length = extent.measure ** (1 / extent.dim)
-    area, (low, high) = extent.volume / length, references.stated
+    length, area, (low, high) = extent.mesh_length, extent.volume / extent.mesh_length, references.stated
     heated = c.convected(drives.power * length / area / 4, length)
     difference = max(high - low, heated)
     difference *= difference > _NOISE * max(abs(low), abs(high))
@@ -76,4 +71,7 @@ def measure(c: Coefficients, extent: Extent, references: References, drives: Dri
     speed = max(kappa / length, buoyant, forced, drives.wall_speed)
     pressure = max((lift + push) * length, speed**2, nu * speed / length)
     peclet, reynolds = speed * length / kappa, speed * length / nu
-    return Scales(length, area, speed, pressure, difference or 1.0, references.reference, peclet, reynolds, expected)
+    temperatures = difference or 1.0, references.reference
+    return Scales(
+        length, area, speed, pressure, *temperatures, peclet, reynolds, expected, extent.height, extent.mesh_length
+    )
