@@ -22,8 +22,8 @@ class Branch:
     """What a continuation found. Ra is per unit length and temperature; in SI units it is that by the fluid's height
     and range of temperature at the start, and it changes as if gravity did.
 
-    `rows` hold `ra`, `heat_flow`, `nusselt`, `max_speed`, `stable`, `growth_rate` and `frequency`, in the order of
-    the branch. `bifurcations` hold `ra`, `kind`, `frequency` and the number of `modes`.
+    `rows` hold `ra`, `heat`, `heat_flow`, `nusselt`, `max_speed`, `stable`, `growth_rate` and `frequency`, in the
+    order of the branch. `bifurcations` hold `ra`, `kind`, `frequency` and the number of `modes`.
     """
 
     rows: list[Row]
@@ -152,6 +152,7 @@ def _row(ra: float, point: Point, solution: Solution) -> Row:
     """At a bifurcation the verdict is that of the other modes."""
     spectrum = point.spectrum
     row = {"ra": ra, "heat_flow": solution.heat_flow, "nusselt": solution.nusselt, "max_speed": solution.max_speed}
+    row["heat"] = solution.heat
     row["stable"] = all(mode in point.critical for mode in spectrum.growing)
     return row | {"growth_rate": spectrum.growth_rate, "frequency": spectrum.frequency, "bifurcation": point.kind}
 

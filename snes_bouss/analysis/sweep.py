@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from snes_bouss.driver.solver import Solver
-from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.problem import Problem, is_crossed
 from snes_bouss.results.solution import Solution
 
 Row = dict[str, Any]
@@ -30,17 +30,21 @@ def row(problem: Problem, solution: Solution) -> Row:
 
     names = ("converged", "reason", "iterations", "linear_iterations")
     values = {"ra": problem.ra, **{name: getattr(solution.convergence, name) for name in names}}
-    values |= {"nusselt": solution.nusselt, "heat_flow": solution.heat_flow}
+    values |= {"nusselt": solution.nusselt, "heat": solution.heat, "heat_flow": solution.heat_flow}
     return strict(values | ({"heat_flow_error": solution.accuracy.errors} if solution.accuracy else {}))
 
 
 def still_valid(rows: Sequence[Row], problems: Sequence[Problem]) -> list[Row]:
-    """The rows of an earlier sweep that need no second solve. The last problem is always solved, for its fields."""
+    """The rows of an earlier sweep that need no second solve. The last problem is always solved, for its fields.
+
+    A row with no `heat` tells only what was conducted, which is all of it unless fluid crosses a boundary.
+    """
     kept = []
     for earlier, problem in zip(rows, problems[:-1], strict=False):
-        if earlier["ra"] != problem.ra or not is_finished(earlier):
+        lacks_heat = "heat" not in earlier and any(map(is_crossed, problem.walls.values()))
+        if earlier["ra"] != problem.ra or not is_finished(earlier) or lacks_heat:
             break
-        kept.append(earlier)
+        kept.append({"heat": earlier["heat_flow"]} | earlier)
     return kept
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from snes_bouss.analysis.flow_dynamics import twin_of
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.stepper import Stepper
+from snes_bouss.problem.problem import is_crossed
 from snes_bouss.results import regime
 from snes_bouss.results.files import PathLike, check_writable
 from snes_bouss.results.findings import check_laws
@@ -50,7 +51,8 @@ class Evolution:
             remedy = "Give a later end, or start the clock anew with -ts_init_time 0."
             raise InputError(f"The run would end at time {limit:g}, before its start at {self.start:g}. {remedy}")
         self.solver, self.stepper = solver, Stepper(solver, self.start, limit, before.get("step"))
-        self.series = TimeSeries(**before.get("series", {}))
+        openings = [placed.name for placed in solver.system.equations.placement.walls if is_crossed(placed.wall)]
+        self.series = TimeSeries.from_notes(before.get("series", {}), openings)
         self.frames: Frames | None = None
         self.more_notes: Callable[[], dict[str, Any]] = dict  # of an analysis that this run is part of
         self._solution: Solution | None = None
@@ -77,7 +79,7 @@ class Evolution:
         def on_state() -> object:
             self._solution, heat = None, self.stepper.wall_heat()
             radiated = heat.by_boundary(heat.radiated) if self.solver.problem.radiates else {}
-            self.series.add(self.time, heat.by_boundary(heat.conducted), radiated)
+            self.series.add(self.time, heat.by_boundary(heat.conducted), radiated, heat.by_boundary(heat.total))
             if self.frames and self.frames.is_due(self.time):
                 self.frames.add(self.solution, self.time)
             return monitor(self)

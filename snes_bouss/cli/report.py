@@ -169,7 +169,7 @@ def sweep_table(rows: Sequence[dict[str, Any]]) -> str:
     names, has_nusselt = list(rows[0]["heat_flow"]), any(row["nusselt"] is not None for row in rows)
     lines = [["Ra", "steps", *["Nu"] * has_nusselt, *map(_plain, names)]]
     for row in rows:
-        values = [*[row["nusselt"]] * has_nusselt, *(row["heat_flow"][name] for name in names)]
+        values = [*[row["nusselt"]] * has_nusselt, *(row["heat"][name] for name in names)]
         results = [f"{value + 0.0:.7g}" for value in values] if row["converged"] else [row["reason"]]
         lines.append([f"{row['ra']:.4g}", str(row["iterations"]), *results])
     return "\n".join(" ".join(f"{cell:>12}" for cell in line) for line in lines)

@@ -15,7 +15,7 @@ from snes_bouss.problem.fluids import Fluid
 from snes_bouss.problem.laws import Laws
 from snes_bouss.problem.tables import KELVIN
 from snes_bouss.problem.values import Scalar, Vector, depends_on_time
-from snes_bouss.problem.walls import THERMAL_CONDITIONS, Region, Wall
+from snes_bouss.problem.walls import FLOW_CONDITIONS, THERMAL_CONDITIONS, Region, Wall
 from snes_bouss.support.errors import InputError
 
 _ROOM = 20.0  # degrees Celsius: a first guess at the fluid's temperature, where no wall states a constant one
@@ -166,3 +166,8 @@ class Problem:
         speeds = [np.linalg.norm(w.velocity) for w in walls if w.velocity is not None and not callable(w.velocity)]
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra
         return replace(self, mesh=self.mesh.resolved(max(c.ra * difference / thinnest, float(forced)), self.degree))
+
+
+def is_crossed(wall: Wall) -> bool:
+    """Whether fluid may enter or leave the domain there."""
+    return bool(set(wall.conditions(FLOW_CONDITIONS)) - {"slip", "periodic"})

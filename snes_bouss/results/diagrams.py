@@ -1,4 +1,4 @@
-"""Panels for the plot: the spectrum, the bifurcation diagram and the sweep."""
+"""Panels for the plot: the spectrum, the bifurcation diagram, the sweep and the run in time."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from snes_bouss.results.series import TimeSeries
 from snes_bouss.solvers.modes import Spectrum
 
 Row = dict[str, Any]
 _MARKS = {"hopf": ("Hopf", "o"), "fold": ("fold", "s"), "branch": ("branch point", "D")}
 _GROWS, _DECAYS = "tab:red", "tab:blue"
+_MOST_WALLS = 6
 
 
 def draw_spectrum(axes: Any, spectrum: Spectrum, si: bool, at_crossing: bool = False) -> None:
@@ -79,3 +81,24 @@ def draw_sweep(axes: Any, sweep: Sequence[Row]) -> None:
     axes.set(title="Sweep", xlabel="Ra", ylabel=name)
     if rows and min(*values, rows[0]["ra"]) > 0:
         axes.set(xscale="log", yscale="log")
+
+
+def draw_series(axes: Any, series: TimeSeries, si: bool, since: float | None = None) -> None:
+    """The largest heat flows. If `since` is given, only the largest, with the stretch that was averaged shaded."""
+    time, columns = np.array(series.time), {name: np.array(column) for name, column in series.heat.items()}
+    late = time >= time[0] + 0.02 * np.ptp(time)  # a sudden start begins with a spike that would flatten the rest
+    names = sorted(columns, key=lambda name: -np.abs(columns[name][late]).max())
+    names = [name for name in names if columns[name].any()][:_MOST_WALLS]
+    if since is not None and names:
+        names = [max(names, key=lambda name: columns[name][time >= since].mean())]
+        axes.axvspan(since, time[-1], color="0.88")
+    lines = [axes.plot(time, columns[name], linewidth=1 if since is None else 0.5)[0] for name in names]
+    axes.set(title="Heat flow into the domain", xlabel="time" + " (s)" * si)
+    if not lines:
+        return
+    shown = np.concatenate([columns[name][late] for name in names])
+    if np.isfinite(shown).all() and np.ptp(shown):
+        axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
+    # The names come from a mesh file, so they must not be read as markup.
+    for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
+        text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)

@@ -66,6 +66,13 @@ class Findings:
         return self.regime.warnings
 
     @property
+    def heat(self) -> dict[str, float]:
+        """All that is conducted, radiated and carried."""
+        return {
+            name: flow + self.heat_radiated[name] + self.heat_carried[name] for name, flow in self.heat_flow.items()
+        }
+
+    @property
     def heat_balance(self) -> HeatBalance:
         return self.wall_heat.balance
 

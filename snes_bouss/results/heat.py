@@ -48,6 +48,10 @@ class WallHeat:
     balance: HeatBalance
 
     @property
+    def total(self) -> Array:
+        return self.conducted + self.radiated + self.carried
+
+    @property
     def local_flux(self) -> Array:
         return self.conducted / self.facets.area
 

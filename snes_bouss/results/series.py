@@ -1,4 +1,4 @@
-"""Heat flows through time, and their panel in the plot."""
+"""Heat through the boundaries, step by step."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,26 +7,43 @@ import numpy as np
 
 from snes_bouss.support.arrays import Array
 
-_MOST_WALLS = 6
+Row = dict[str, float]  # by boundary
+Columns = dict[str, list[float]]
 
 
 @dataclass
 class TimeSeries:
-    """`heat_flow[boundary][i]` is the heat conducted into the domain at `time[i]`, and so for `heat_radiated`."""
+    """`heat[boundary][i]` is all the heat that enters the domain at `time[i]`: conducted, radiated and carried.
+    `heat_flow` is the conducted part, and `heat_radiated`, where there is radiation, the radiated one."""
 
     time: list[float] = field(default_factory=list)
-    heat_flow: dict[str, list[float]] = field(default_factory=dict)
-    heat_radiated: dict[str, list[float]] = field(default_factory=dict)
+    heat_flow: Columns = field(default_factory=dict)
+    heat_radiated: Columns = field(default_factory=dict)
+    heat: Columns = field(default_factory=dict)
 
-    def add(self, time: float, heat_flow: dict[str, float], heat_radiated: dict[str, float]) -> None:
+    @classmethod
+    def from_notes(cls, notes: dict[str, Any], openings: list[str]) -> "TimeSeries":
+        """As a checkpoint holds it. One with no `heat` does not tell what the flow carried through the `openings`."""
+        series = cls(**notes)
+        for name, conducted in series.heat_flow.items():
+            known = np.array(conducted, float) + np.array(series.heat_radiated.get(name, 0.0), float)
+            stored = series.heat.get(name, known * np.nan if name in openings else known)
+            series.heat[name] = np.array(stored, float).tolist()
+        return series
+
+    @property
+    def _kinds(self) -> tuple[Columns, Columns, Columns]:
+        return self.heat_flow, self.heat_radiated, self.heat
+
+    def add(self, time: float, heat_flow: Row, heat_radiated: Row, heat: Row) -> None:
         """A row at a time that is there already replaces it. Rows for other boundaries than before start anew."""
-        if (heat_flow.keys(), heat_radiated.keys()) != (self.heat_flow.keys(), self.heat_radiated.keys()):
+        rows = heat_flow, heat_radiated, heat
+        if [row.keys() for row in rows] != [columns.keys() for columns in self._kinds]:
             self.time = []
-            self.heat_flow = {name: [] for name in heat_flow}
-            self.heat_radiated = {name: [] for name in heat_radiated}
+            self.heat_flow, self.heat_radiated, self.heat = ({name: [] for name in row} for row in rows)
         place = slice(len(self.time) - (self.time[-1:] == [time]), None)
         self.time[place] = [time]
-        for columns, row in ((self.heat_flow, heat_flow), (self.heat_radiated, heat_radiated)):
+        for columns, row in zip(self._kinds, rows, strict=True):
             for name, value in row.items():
                 columns[name][place] = [value]
 
@@ -36,28 +53,7 @@ class TimeSeries:
         columns = [column[first:] for column in (*self.heat_flow.values(), *self.heat_radiated.values())]
         return np.array(self.time[first:]), np.array(columns).reshape(len(columns), len(self.time) - first).T
 
-    def by_boundary(self, row: Array) -> tuple[dict[str, float], dict[str, float]]:
+    def by_boundary(self, row: Array) -> tuple[Row, Row]:
         """A row of `table` as conducted and radiated heat."""
         values = iter(row.tolist())
         return {name: next(values) for name in self.heat_flow}, {name: next(values) for name in self.heat_radiated}
-
-
-def draw_series(axes: Any, series: TimeSeries, si: bool, since: float | None = None) -> None:
-    """The largest heat flows. If `since` is given, only the largest, with the stretch that was averaged shaded."""
-    time, columns = np.array(series.time), {name: np.array(column) for name, column in series.heat_flow.items()}
-    late = time >= time[0] + 0.02 * np.ptp(time)  # a sudden start begins with a spike that would flatten the rest
-    names = sorted(columns, key=lambda name: -np.abs(columns[name][late]).max())
-    names = [name for name in names if columns[name].any()][:_MOST_WALLS]
-    if since is not None and names:
-        names = [max(names, key=lambda name: columns[name][time >= since].mean())]
-        axes.axvspan(since, time[-1], color="0.88")
-    lines = [axes.plot(time, columns[name], linewidth=1 if since is None else 0.5)[0] for name in names]
-    axes.set(title="Heat flow into the domain", xlabel="time" + " (s)" * si)
-    if not lines:
-        return
-    shown = np.concatenate([columns[name][late] for name in names])
-    if np.isfinite(shown).all() and np.ptp(shown):
-        axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
-    # The names come from a mesh file, so they must not be read as markup.
-    for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
-        text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)
