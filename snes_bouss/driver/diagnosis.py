@@ -19,7 +19,7 @@ def linear_failure(snes: PETSc.SNES) -> str:
 def explain(snes: PETSc.SNES, ra: float) -> str:
     reason, reached = snes.getConvergedReason(), progress.reached(snes)
     is_auto = isinstance(python_context(snes), Continuation)
-    if reason > 0:
+    if reason > 0 or (reason == Reason.DIVERGED_LOCAL_MIN and not is_auto):
         return "The solver stopped while the residual was still large."
     failure = linear_failure(snes)
     if failure and (reason == Reason.DIVERGED_LINEAR_SOLVE or (reason == Reason.DIVERGED_INNER and not is_auto)):

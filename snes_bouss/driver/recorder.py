@@ -12,10 +12,9 @@ from snes_bouss.results.convergence import Convergence
 from snes_bouss.solvers import linear, protocol
 from snes_bouss.solvers.anderson import Anderson
 from snes_bouss.solvers.base import PythonSNES, Reason, forget, linear_iterations, python_context
+from snes_bouss.solvers.residual_check import loosened
 from snes_bouss.support import compat, libpetsc, options
 from snes_bouss.support.errors import Interrupted
-
-_SLACK = 1e4  # how far the scaled residual may exceed a tolerance that was met in another norm
 
 
 class Recorder:
@@ -34,10 +33,10 @@ class Recorder:
         self._history.clear()
         forget(snes)
         before = _preconditioner_iterations(snes)
-        with self._tolerances(x, round_off):
+        with self._tolerances(x, round_off) as bounds:
             interruption = self._run(x)
             reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
-            converged = not interruption and reason > 0 and self._is_borne_out(reason, residual)
+            converged = not interruption and reason > 0 and self._is_borne_out(reason, residual, *bounds)
             explanation = interruption or ("" if converged else diagnosis.explain(snes, ra))
             krylov_steps = linear_iterations(snes) + _preconditioner_iterations(snes) - before
             self._settings.note_solve(snes, krylov_steps)
@@ -56,19 +55,22 @@ class Recorder:
         )
 
     @contextmanager
-    def _tolerances(self, x: PETSc.Vec, round_off: float) -> Iterator[None]:
+    def _tolerances(self, x: PETSc.Vec, round_off: float) -> Iterator[tuple[float, float]]:
         """Fit the tolerances to this problem and this start, for one solve.
 
         The default absolute one rises to the level of round-off. The relative one refers to the first residual only up
         to the residual at rest, or up to 1, the natural size of a scaled residual: a bad start must not relax it.
+        Yields the residual that meets them, and the one that bears out their being met in another norm.
         """
         snes = self._snes
         rtol, atol, _, _ = snes.getTolerances()
         first = _residual_norm(snes, x) if rtol else 0.0
-        share = min(1.0, max(1.0, _norm_at_rest(snes)) / first) if first > 1 and isfinite(first) else 1.0
-        snes.setTolerances(rtol=rtol * share, atol=max(atol, round_off) if atol == self._default_atol else atol)
+        first = first if isfinite(first) else 0.0
+        scale = min(first, max(1.0, _norm_at_rest(snes))) if first > 1 else first
+        least = max(atol, round_off) if atol == self._default_atol else atol
+        snes.setTolerances(rtol=rtol * scale / first if first else rtol, atol=least)
         try:
-            yield
+            yield max(least, rtol * scale), max(loosened(least), loosened(rtol) * scale)
         finally:
             snes.setTolerances(rtol=rtol, atol=atol)
 
@@ -92,13 +94,12 @@ class Recorder:
         """For a state that no solve made."""
         return Convergence(False, "ITERATING", 0, 0, [], _residual_norm(self._snes, x), "", [], None)
 
-    def _is_borne_out(self, reason: int, residual: float) -> bool:
+    def _is_borne_out(self, reason: int, residual: float, strict: float, loose: float) -> bool:
         """A small step, a step count or a small preconditioned norm is no proof: the residual must be small too."""
-        rtol, atol, _, _ = self._snes.getTolerances()
         if reason in (Reason.CONVERGED_SNORM_RELATIVE, Reason.CONVERGED_ITS):
-            return residual <= max(atol, rtol * min([1.0, *self._history[:1]]))
+            return residual <= strict
         tested_residual = isclose(residual, self._snes.getFunctionNorm(), rel_tol=1e-6)
-        return tested_residual or self._snes.getConvergenceTest() is not None or residual <= _SLACK * max(atol, rtol)
+        return tested_residual or self._snes.getConvergenceTest() is not None or residual <= loose
 
 
 def _residual_norm(snes: PETSc.SNES, x: PETSc.Vec) -> float:

@@ -1,6 +1,7 @@
 """The paper's Anderson acceleration, Algorithms 2.2 and 3.8."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import inf, isfinite
 
 from petsc4py import PETSc
@@ -8,6 +9,7 @@ from petsc4py import PETSc
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, Schedule, forget, report, residual, say
 from snes_bouss.solvers.least_squares import Differences, InnerProduct
+from snes_bouss.solvers.residual_check import ResidualCheck, residual_norm
 from snes_bouss.support import libpetsc, options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
@@ -42,7 +44,8 @@ class Anderson(PythonSNES):
     """Accelerates the map g of the nonlinear preconditioner, or g(x) = x - F(x) if there is none.
 
     It minimises, and the convergence test sees, the norm of g(x) - x that the callback `norm_matrix` defines; without
-    that callback, the Euclidean norm. After a solve, `steps` describes each step and `evaluations` counts calls of g.
+    that callback, the Euclidean norm. It has converged only if F is small too. After a solve, `steps` describes each
+    step and `evaluations` counts calls of g.
     The safeguard, which is not the paper's, takes the plain step and restarts wherever that leaves the smaller |F|.
     """
 
@@ -88,10 +91,14 @@ class Anderson(PythonSNES):
         if snes.hasNPC():
             forget(snes.getNPC())
         now, change = self._evaluate(snes, x.array_r.copy(), self.first_beta), 0.0
+        check = ResidualCheck(snes, now.x, now.norm)
         while not now.failed:
-            if reason := report(snes, len(self.steps), now.norm, x, change, self.blowup):
-                if reason > 0 and snes.hasNPC():  # g(x) is right also in what the norm does not see, such as pressure
-                    x.setArray(now.x + now.w)
+            # g(x) is right also in what the norm does not see, such as pressure.
+            result = now.x + now.w if snes.hasNPC() else now.x
+            confirm = partial(check.judge, update=now.norm, result=result)
+            if reason := report(snes, len(self.steps), now.norm, x, change, self.blowup, confirm):
+                if reason > 0:
+                    x.setArray(result)
                 residual(snes, x)
                 return reason
             if anywhere(snes.getComm().tompi4py(), x.array_r != now.x):  # the host's update function has moved it
@@ -122,15 +129,11 @@ class Anderson(PythonSNES):
         if self.safeguard and depth and not harmful:
             # Judge by F itself: g(x) - x is also small where a line search inside g has stalled.
             plain, accelerated = now.x + betas[0] * now.w, x_mean + betas[0] * w_mean
-            if harmful := not self._residual_norm(snes, accelerated) < self._residual_norm(snes, plain):
+            if harmful := not residual_norm(snes, accelerated) < residual_norm(snes, plain):
                 history.clear()
         if harmful:
             depth, x_mean, w_mean, least = 0, now.x, now.w, now.norm
         return min((self._evaluate(snes, x_mean + beta * w_mean, beta) for beta in betas), key=_merit), depth, least
-
-    def _residual_norm(self, snes: PETSc.SNES, x: Array) -> float:
-        self._work.setArray(x)
-        return residual(snes, self._work).norm()
 
     def _betas(self, norm: float) -> list[float]:
         if not self.steps:

@@ -1,5 +1,6 @@
 """What PETSc does for its own SNES types and leaves to a Python one."""
 
+from collections.abc import Callable
 from math import inf, isfinite
 from typing import Any
 
@@ -132,9 +133,18 @@ class PythonSNES:
         self.reset(snes)
 
 
-def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float = 0.0, blowup: float = inf) -> int:
+def report(
+    snes: PETSc.SNES,
+    step: int,
+    norm: float,
+    x: PETSc.Vec,
+    change: float = 0.0,
+    blowup: float = inf,
+    confirm: Callable[[int], int] | None = None,
+) -> int:
     """Log, test and monitor an iterate; return the reason, which is 0 to go on. `change` is the last step's norm.
 
+    Unless `norm` is the residual's, `confirm` must turn a positive reason into the one that stands.
     To go on, it calls the host's update function, which may change x.
     """
     snes.setIterationNumber(step)
@@ -145,6 +155,8 @@ def report(snes: PETSc.SNES, step: int, norm: float, x: PETSc.Vec, change: float
     # These methods take small steps far from a solution too, so -snes_stol proves nothing.
     if reason == Reason.CONVERGED_SNORM_RELATIVE and snes.getConvergenceTest() is None:
         reason = 0
+    if reason > 0 and confirm:
+        reason = confirm(reason)
     if not reason and norm > blowup:
         reason = Reason.DIVERGED_DTOL
     if not reason and step >= snes.getTolerances()[3]:

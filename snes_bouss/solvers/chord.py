@@ -7,9 +7,12 @@ from petsc4py import PETSc
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
 from snes_bouss.solvers.jacobian import linearize
+from snes_bouss.solvers.residual_check import is_round_off
 from snes_bouss.support import options
 
 _SLOW = 0.4  # if a step is more than this share of the one before, the Jacobian is renewed at once
+_PROGRESS = 0.5  # a step that works cuts the residual to this share,
+_IN_STEP = 10  # and the next step is not smaller by over this many times as much
 _SETBACKS = 2  # steps that may grow, in one solve, although the Jacobian is from that solve
 
 
@@ -20,7 +23,8 @@ class Chord(PythonSNES):
     is about the price of new ones, or when the callback `jacobian_is_stale()` says so.
 
     With the callback `error_norm(step)`, a solve also ends when the error left, estimated from how fast the steps
-    shrink, is at most `tolerance` in that norm. That spares the last residual.
+    shrink, is at most `tolerance` in that norm. Steps are also small where the Jacobian is far too large or the linear
+    solver does not move, so the residual must have fallen with them. If it has so far, the last one is spared.
     """
 
     uses_jacobian = True
@@ -65,7 +69,7 @@ class Chord(PythonSNES):
 
     def _converge(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         error_norm, made = protocol.optional(snes, "error_norm"), self.jacobians
-        count, setbacks, last, f = 0, 0, 0.0, residual(snes, x)
+        count, setbacks, last, fall, f = 0, 0, 0.0, 1.0, residual(snes, x)
         while not (reason := report(snes, count, f.norm(), x, self._step.norm() if count else 0.0)):
             if renewed := self._stale:
                 linearize(snes, x)
@@ -80,14 +84,19 @@ class Chord(PythonSNES):
             count += 1
             if self.monitor:
                 say(snes, f"step {size:.3g}, error left {error:.3g}{', new Jacobian' * renewed}")
-            if error_norm and error <= self.tolerance:
+            is_close = error_norm is not None and error <= self.tolerance
+            if not (is_close and last and fall <= min(_PROGRESS, _IN_STEP * size / last)) and isfinite(size):
+                before, after = f.norm(), residual(snes, x).norm()
+                fall = after / before if before else 0.0
+                is_close = is_close and (fall <= _PROGRESS or is_round_off(snes, x.array_r, after))
+            if is_close:
                 snes.setIterationNumber(count)
                 return Reason.CONVERGED_SNORM_RELATIVE
             setbacks += bool(last) and size >= last
             if not isfinite(size) or setbacks > (_SETBACKS if self.jacobians > made else 0):
                 return Reason.DIVERGED_DTOL
             self._stale = bool(last) and self._contraction > _SLOW and not renewed
-            last, f = size, residual(snes, x)
+            last = size
         return reason
 
     def describe(self) -> list[str | PETSc.Object]:

@@ -10,6 +10,7 @@ from snes_bouss.solvers import protocol
 from snes_bouss.solvers.base import PythonSNES, Reason, report, residual, say
 from snes_bouss.solvers.jacobian import linearize
 from snes_bouss.solvers.least_squares import InnerProduct
+from snes_bouss.solvers.residual_check import ResidualCheck
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 
@@ -44,7 +45,8 @@ SEARCHES = {"ls1": halving, "ls2": bounded_minimum}
 class DampedNewton(PythonSNES):
     """The convergence test sees the norm of the whole Newton step, so a short step cannot pass for convergence.
 
-    Uses the callback `norm_matrix` if it exists. After a solve, `lengths` holds the step lengths.
+    The residual must be small too. Uses the callback `norm_matrix` if it exists. After a solve, `lengths` holds
+    the step lengths.
     """
 
     uses_jacobian = True
@@ -68,12 +70,15 @@ class DampedNewton(PythonSNES):
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         norm_matrix = protocol.optional(snes, "norm_matrix")
         self._inner.matrix, self.lengths = norm_matrix() if norm_matrix else None, []
+        check = None
         while True:
             if not self._find_step(snes, x):
                 return Reason.DIVERGED_LINEAR_SOLVE
             norm = self._inner.norm(self._step.array_r)
             x.copy(self._trial)
-            if reason := report(snes, len(self.lengths), norm, x, self._step.norm(), self.blowup):
+            check = check or ResidualCheck(snes, x.array_r, norm)
+            confirm = partial(check.judge, update=norm, result=x.array_r - self._step.array_r)
+            if reason := report(snes, len(self.lengths), norm, x, self._step.norm(), self.blowup, confirm):
                 if reason > 0:
                     x.axpy(-1.0, self._step)
                     residual(snes, x)

@@ -40,13 +40,14 @@ class Stages:
         is_start = not self._is_final and progress.has_real_load(self._outer)
 
         def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
-            seen.append(norms[2])
+            # Other types may test the norm of an update, which is also small where they have stalled.
+            seen.append(norms[2] if is_pseudo_time else residual(self._outer, inner.getSolution()).norm())
             if not step:
                 return 0
             if veto and veto(inner.getSolution(), load):
                 return Reason.DIVERGED_LOCAL_MIN
             self.steps += 1
-            norm = norms[2] if real else self._real_norm(inner.getSolution(), load)
+            norm = seen[-1] if real else self._real_norm(inner.getSolution(), load)
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
             if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
                 self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
@@ -58,12 +59,13 @@ class Stages:
             if self.reason:
                 return self.reason
             is_near = gait is Gait.LEAP and not real and newton_step < _NEAR
-            if is_near or norms[2] <= max(rtol * seen[0], atol):
+            if is_near or seen[-1] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
-            is_lost = step >= _LEAP_STEPS or norms[2] > _ASTRAY * seen[0]
+            is_lost = step >= _LEAP_STEPS or seen[-1] > _ASTRAY * seen[0]
             return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and is_lost else 0
 
-        if isinstance(context := python_context(self._inner), PseudoTransient):
+        context = python_context(self._inner)
+        if is_pseudo_time := isinstance(context, PseudoTransient):
             context.pins = real and self._is_final  # the next stage or mesh would hold a sliding pattern elsewhere
         progress.announce(self._outer, load)
         self._set_load(load)
