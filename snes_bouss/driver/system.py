@@ -232,7 +232,8 @@ class System:
     def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
         owned, scales = self.spaces.layout.owned, self.scales
         low, high = global_range(self.comm, x.array_r[owned[TEMPERATURE]])
-        sizes = {TEMPERATURE: max(high - low, scales.temperature), VELOCITY: scales.speed}
+        top_speed = global_max(self.comm, x.array_r[owned[VELOCITY]])  # a plume outruns the flow along its body
+        sizes = {TEMPERATURE: max(high - low, scales.temperature), VELOCITY: max(top_speed, scales.speed)}
         changes = []
         for name, size in sizes.items():
             space = self.spaces.spaces[name]

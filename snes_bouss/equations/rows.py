@@ -37,7 +37,8 @@ class Rows:
             TEMPERATURE: 1 / (heat * heated.combine(lightening, np.maximum)),
         }
         # A wall's row weighs as much as diffusion does in the rows beside it.
-        cell = (s.length**mesh.dim / mesh.cell_counts.sum()) ** (1 - 2 / mesh.dim) * area / s.length ** (mesh.dim - 1)
+        cell_measure = s.mesh_length**mesh.dim / mesh.cell_counts.sum()
+        cell = cell_measure ** (1 - 2 / mesh.dim) * area / s.length ** (mesh.dim - 1)
         pins = {
             VELOCITY: c.nu * cell / (s.pressure * area),
             PRESSURE: 1 / s.pressure,

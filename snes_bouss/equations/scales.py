@@ -40,7 +40,7 @@ class Scales:
 def cell_peclet(scales: Scales, mesh: DistributedMesh, degree: int = 2) -> float:
     """The Peclet or Reynolds number of a cell of mean size, were it of degree 2."""
     cells_across = (mesh.cell_counts.sum() / factorial(mesh.dim)) ** (1 / mesh.dim)
-    return max(scales.peclet, scales.reynolds) / (cells_across * degree / 2)
+    return max(scales.peclet, scales.reynolds) / (cells_across * (scales.length / scales.mesh_length) * degree / 2)
 
 
 def coarseness(peclet: float) -> float:
@@ -56,7 +56,7 @@ def multigrid_peclet(scheme: Scheme) -> float:
 
 
 def measure(c: Coefficients, extent: Extent, references: References, drives: Drives) -> Scales:
-    length, area, (low, high) = extent.mesh_length, extent.volume / extent.mesh_length, references.stated
+    length, area, (low, high) = extent.length, extent.area, references.stated
     heated = c.convected(drives.power * length / area / 4, length)
     difference = max(high - low, heated)
     difference *= difference > _NOISE * max(abs(low), abs(high))

@@ -55,7 +55,7 @@ class Surfaces:
         held = placement.facets("temperature")[on]
         self._sees_outside, self.gives_heat = opening & ~held, ~opening & ~held
 
-    def enclosure(self) -> "Enclosure":
+    def enclosure(self, patches: int | None = None) -> "Enclosure":
         """Who sees whom. It is costly, and depends on the mesh, the solids and the sheets alone."""
         from snes_bouss.equations.radiation import Enclosure
 
@@ -73,6 +73,7 @@ class Surfaces:
             None if mesh.midpoints is None else nodes[:, mesh.dim :],
             list(mesh.periodicity.translations) if mesh.periodicity else (),
             up=self._up,
+            patches=patches,
         )
 
     def _at_points(self, nodes: Array) -> Array:

@@ -25,7 +25,7 @@ def _covering_grid(spaces: Discretization, scales: Scales) -> Grid:
     dim, nodes = spaces.mesh.dim, spaces.velocity.counts.sum()
     across = max(_FEWEST_ACROSS, _BOXES_ACROSS[dim] * sqrt(max(scales.peclet, scales.reynolds)))
     most = min(_MOST_BOXES[dim][compat.has_package("mumps")], nodes / _NODES_PER_BOX[dim])
-    return Grid.over(spaces.mesh, scales.length / min(across, most ** (1 / dim)))
+    return Grid.over(spaces.mesh, max(scales.length / across, scales.mesh_length / most ** (1 / dim)))
 
 
 def transfer(fine: Level, scales: Scales) -> Transfer:
