@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from snes_bouss.results.labels import draw_walls, largest_walls
 from snes_bouss.results.series import TimeSeries
 from snes_bouss.solvers.modes import Spectrum
 
 Row = dict[str, Any]
 _MARKS = {"hopf": ("Hopf", "o"), "fold": ("fold", "s"), "branch": ("branch point", "D")}
 _GROWS, _DECAYS = "tab:red", "tab:blue"
-_MOST_WALLS = 6
 
 
 def draw_spectrum(axes: Any, spectrum: Spectrum, si: bool, at_crossing: bool = False) -> None:
@@ -35,7 +35,7 @@ def _measure(rows: Sequence[Row]) -> tuple[list[float], str]:
     """What to draw against Ra. With sources or given fluxes, no heat flow depends on it."""
     if all(row["nusselt"] is not None for row in rows):
         return [row["nusselt"] for row in rows], "Nu"
-    flows = [max(map(abs, row["heat_flow"].values()), default=0.0) for row in rows]
+    flows = [max(map(abs, row["heat"].values()), default=0.0) for row in rows]
     if rows and "max_speed" in rows[0] and np.ptp(flows) < 1e-4 * max(flows):
         return [row["max_speed"] for row in rows], "top speed"
     return flows, "largest heat flow"
@@ -87,18 +87,12 @@ def draw_series(axes: Any, series: TimeSeries, si: bool, since: float | None = N
     """The largest heat flows. If `since` is given, only the largest, with the stretch that was averaged shaded."""
     time, columns = np.array(series.time), {name: np.array(column) for name, column in series.heat.items()}
     late = time >= time[0] + 0.02 * np.ptp(time)  # a sudden start begins with a spike that would flatten the rest
-    names = sorted(columns, key=lambda name: -np.abs(columns[name][late]).max())
-    names = [name for name in names if columns[name].any()][:_MOST_WALLS]
+    names = largest_walls({name: column[late] for name, column in columns.items()})
     if since is not None and names:
-        names = [max(names, key=lambda name: columns[name][time >= since].mean())]
+        names = [max(names, key=lambda name: np.nan_to_num(columns[name][time >= since]).mean())]
         axes.axvspan(since, time[-1], color="0.88")
-    lines = [axes.plot(time, columns[name], linewidth=1 if since is None else 0.5)[0] for name in names]
+    draw_walls(axes, {name: (time, columns[name]) for name in names}, linewidth=1 if since is None else 0.5)
     axes.set(title="Heat flow into the domain", xlabel="time" + " (s)" * si)
-    if not lines:
-        return
-    shown = np.concatenate([columns[name][late] for name in names])
-    if np.isfinite(shown).all() and np.ptp(shown):
+    shown = np.ma.masked_invalid([columns[name][late] for name in names]).compressed()
+    if shown.size and np.ptp(shown):
         axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
-    # The names come from a mesh file, so they must not be read as markup.
-    for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
-        text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)

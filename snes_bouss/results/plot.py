@@ -12,12 +12,16 @@ import numpy as np
 from snes_bouss.equations.fields import Fields
 from snes_bouss.results.files import PathLike, replacing
 from snes_bouss.results.findings import Findings
+from snes_bouss.results.labels import draw_walls, largest_walls, thin_tick_labels
 from snes_bouss.results.plot_data import Section, sample
+from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import on_root
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
-_MOST_WALLS = 8
+_SLENDEREST = 10  # of the domains that are drawn to scale: the longer side over the shorter
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 1.15, 0.6, 0.5  # inches round a picture, for its labels and its colour bar
+_TALLEST, _TITLE, _PANEL = 4.5, 0.3, 3.0  # inches: of a picture, the figure's title, and a row of panels
 Panel = Callable[[Any], None]  # draws on the matplotlib axes that it is given; called on rank 0 alone
 
 
@@ -36,7 +40,7 @@ def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = (), m
     def draw() -> None:
         with replacing(path) as file, np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # such as letters in a name that the font lacks
-            _figure(solution, section, of_mode, more).savefig(file, format=kind, dpi=150)
+            _figure(solution, section, of_mode, more).savefig(file, format=kind, dpi="figure")
 
     on_root(solution.mesh.comm, draw)
 
@@ -44,22 +48,24 @@ def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = (), m
 def _figure(solution: Findings, section: Section, mode: Section | None, more: Sequence[Panel]) -> Any:
     from matplotlib.figure import Figure
 
-    si, aspect = solution.problem.fluid is not None, np.clip(np.ptp(section.y) / np.ptp(section.x), 0.3, 1.5)
-    columns = 3 if mode or len(more) == 1 else 2
-    rows = ceil((2 + len(more)) / columns)
-    figure = Figure(figsize=(13 if mode else 9, 3.6 * aspect + 1 + 3 * rows), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(3.6 * aspect + 0.7, 3 * rows))
+    si, columns = solution.problem.fluid is not None, 3 if mode or len(more) == 1 else 2
+    rows, width = ceil((2 + len(more)) / columns), 13.5 if mode else 11 if columns == 3 else 10
+    places, above = _place_pictures(section, 3 if mode else 2, width)
+    height = _TITLE + above + _PANEL * rows
+    figure = Figure(figsize=(width, height), dpi=150, layout="constrained")
+    figure.get_layout_engine().set(rect=(0, 0, 1, _PANEL * rows / height))
     state = "" if solution.converged else " (not converged)"
     nusselt = "" if solution.nusselt is None or state else f", Nu = {solution.nusselt:.4f}"
     ra = solution.regime.rayleigh if si else solution.coefficients.ra
-    figure.suptitle(f"Ra = {ra:.3g}{' by the height' * si}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}")
-    fields = top.subplots(1, 3 if mode else 2)
+    title = f"Ra = {ra:.3g}{' by the height' * si}, Pr = {solution.coefficients.pr:.3g}{nusselt}{state}"
+    figure.suptitle(title, y=1 - 0.1 / height, in_layout=False)
+    fields = [figure.add_axes(place) for place in (places + [0, _PANEL * rows, 0, 0]) / ([width, height] * 2)]
     draw_temperature(fields[0], section, si)
     draw_streamlines(fields[1], section, si)
     if mode:
         _draw_mode(fields[2], mode, si)
-    panels = [bottom.add_subplot(rows, columns, place + 1) for place in range(2 + len(more))]
-    _draw_walls(panels[0], section, si)
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(2 + len(more))]
+    _draw_fluxes(panels[0], section, si)
     history = np.array([norm if 0 < norm < np.inf else np.nan for norm in solution.convergence.history])
     panels[1].plot(history, ".-", color="black")
     panels[1].set(
@@ -70,14 +76,44 @@ def _figure(solution: Findings, section: Section, mode: Section | None, more: Se
         axes.grid(alpha=0.3)
     for draw, axes in zip(more, panels[2:], strict=True):
         draw(axes)
+    thin_tick_labels(figure)
     return figure
 
 
+def _shape(section: Section) -> tuple[float, bool]:
+    """A picture's height over its width, and whether that is not the domain's own."""
+    true = np.ptp(section.y) / np.ptp(section.x)
+    if 1 / _SLENDEREST < true < _SLENDEREST:
+        return true, False
+    return (4.0 if true > 1 else 1 / 6), True
+
+
+def _place_pictures(section: Section, count: int, width: float) -> tuple[Array, float]:
+    """Left, bottom, width and height of each picture, and the height of them all, in inches. Flat ones are stacked.
+
+    Matplotlib's own layout leaves too little room for the labels of axes whose shape is fixed.
+    """
+    shape = _shape(section)[0]
+    columns = 1 if shape < 0.3 else count
+    wide = min(width / columns - _LEFT - _RIGHT, _TALLEST / shape)
+    below = _BELOW + 0.4 * _is_narrow(section)
+    row, column = np.divmod(np.arange(count), columns)
+    step = below + wide * shape + _ABOVE
+    left = (column + 0.5) * width / columns - (wide + _RIGHT - _LEFT) / 2
+    places = np.broadcast_arrays(left, below + step * row[::-1], wide, wide * shape)
+    return np.column_stack(places), step * count / columns
+
+
+def _is_narrow(section: Section) -> bool:
+    """Whether labels fit under the picture only if they stand upright."""
+    return _shape(section)[0] > 3
+
+
 def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
-    width, height = np.ptp(section.x), np.ptp(section.y)
-    stretched = not 0.1 < height / width < 10
+    stretched = _shape(section)[1]
     axes.set(xlim=section.x[[0, -1]], ylim=section.y[[0, -1]], aspect="auto" if stretched else "equal")
-    axes.locator_params(axis="x", nbins=2 if height > 2 * width and not stretched else 4)
+    axes.locator_params(axis="x", nbins=2 if _is_narrow(section) else "auto")
+    axes.tick_params(axis="x", labelrotation=90 * _is_narrow(section))
     axes.set(title=title + section.cut + " (not to scale)" * stretched)
     axes.set(xlabel=section.labels[0] + " (m)" * si, ylabel=section.labels[1] + " (m)" * si)
     x, y = np.insert(section.lines, 2, np.nan, axis=1).reshape(-1, 2).T  # one line, broken after each segment
@@ -91,13 +127,17 @@ def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, 
         low, high = (-abs(values).max(), abs(values).max()) if centred else (values.min(), values.max())
         levels = np.linspace(low - margin, high + margin, 22 if centred else 21)
         filled = axes.contourf(section.x, section.y, values, levels, cmap=colours)
-        slender = np.ptp(section.y) / np.ptp(section.x)
-        unit = slender / 2 if 2 < slender < 10 else 1.0  # the bar's place is in widths of the picture
-        bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1 + 0.04 * unit, 0, 0.05 * unit, 1)), label=label)
-        from matplotlib.ticker import MaxNLocator
+        _add_bar(axes, filled, label)
 
-        bar.locator = MaxNLocator(6)
-        bar.update_ticks()
+
+def _add_bar(axes: Any, filled: Any, label: str) -> None:
+    """As high as the picture, and of one width whatever that picture's."""
+    from matplotlib.ticker import AutoLocator
+    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+    inches_beside = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)
+    place = axes.inset_axes((0.12, 0, 0.14, 1), transform=blended_transform_factory(inches_beside, axes.transAxes))
+    axes.figure.colorbar(filled, cax=place, label=label, ticks=AutoLocator())
 
 
 def draw_temperature(axes: Any, section: Section, si: bool = False) -> None:
@@ -125,17 +165,28 @@ def _draw_flow(axes: Any, section: Section) -> None:
         stream = np.ma.array(section.stream, mask=np.isnan(section.u) | (section.solid == 1))
         levels = np.linspace(stream.min(), stream.max(), 16)[1:-1]
         levels = levels[np.abs(levels) > 0.02 * np.ptp(levels)]  # the walls' own level is all noise
-        axes.contour(section.x, section.y, stream, levels, colors="black", linewidths=0.6, linestyles="solid")
+        drawn = axes.contour(section.x, section.y, stream, levels, colors="black", linewidths=0.6, linestyles="solid")
+        for number, line in enumerate(line for level in drawn.allsegs for line in level if len(line) > 2):
+            _add_arrow(axes, section, line, share=(0.3 + 0.382 * number) % 1)  # staggered, so that they stay apart
     elif u.any() or v.any():
         axes.streamplot(section.x, section.y, u, v, color="black", linewidth=0.6, density=1.2, arrowsize=0.7)
 
 
-def _draw_walls(axes: Any, section: Section, si: bool) -> None:
-    names = sorted(section.walls, key=lambda name: -np.nanmax(np.abs(section.walls[name][1])))[:_MOST_WALLS]
-    names = [name for name in section.walls if name in names]
-    lines = [axes.plot(*section.walls[name])[0] for name in names]
-    axes.set(title="Heat conducted into the domain", xlabel="position along the wall", ylabel="flux" + " (W/m²)" * si)
-    if lines:
-        # The names come from a mesh file, so they must not be read as markup.
-        for text, name in zip(axes.legend(lines, ["wall"] * len(lines)).get_texts(), names, strict=True):
-            text.set(text="".join(c if c.isprintable() else "?" for c in name[:40]), parse_math=False, usetex=False)
+def _add_arrow(axes: Any, section: Section, line: Array, share: float) -> None:
+    """On a streamline (n, 2), at about this share of its points, and pointing the way of the flow along it."""
+    from matplotlib.patches import FancyArrowPatch
+
+    column, row = (np.searchsorted(grid[:-1], at) for grid, at in zip((section.x, section.y), line[1:].T, strict=True))
+    steps = np.diff(line, axis=0)
+    forwards = np.nansum(section.u[row, column] * steps[:, 0] + section.v[row, column] * steps[:, 1]) > 0
+    middle = 1 + int((0.05 + 0.9 * share) * (len(line) - 2))
+    tail, head = line[[middle - 1, middle + 1] if forwards else [middle + 1, middle - 1]]
+    style = {"arrowstyle": "-|>", "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.6, "zorder": 2}
+    axes.add_patch(FancyArrowPatch(tail, head, color="black", **style))
+
+
+def _draw_fluxes(axes: Any, section: Section, si: bool) -> None:
+    names = largest_walls({name: flux for name, (_, flux) in section.walls.items()})
+    draw_walls(axes, {name: section.walls[name] for name in names})
+    axes.set(title="Heat flux into the domain", ylabel="flux" + " (W/m²)" * si)
+    axes.set(xlabel="position along the wall" + section.cut)

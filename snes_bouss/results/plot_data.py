@@ -7,6 +7,7 @@ import numpy as np
 from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.locate import Locator
 from snes_bouss.results.findings import Findings
+from snes_bouss.results.wall_profiles import profiles
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import anywhere
 
@@ -30,7 +31,7 @@ class Section:
     stream: Array | None  # the stream function (Stokes's round an axis), if nothing enters or leaves the plane
     lines: Array  # (n, 2, 2) segments of the walls, the surfaces of solids, and the sheets
     unit: str  # of the temperature
-    walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux
+    walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux; NaN between pieces
 
 
 def sample(solution: Findings) -> Section:
@@ -57,7 +58,7 @@ def sample(solution: Findings) -> Section:
     labels = ("r", "z") if round_axis else ("xyz"[axes[0]], "xyz"[axes[1]])
     stream = _stream_function(x, y, u, v, round_axis) if _is_closed(solution) and comm.rank == 0 else None
     unit = "" if problem.fluid is None else "K" if str(problem.temperature_unit).upper() == "K" else "°C"
-    lines, walls = _outlines(solution, normal, level)[..., axes], _wall_fluxes(solution, axes, normal, level)
+    lines, walls = _outlines(solution, normal, level)[..., axes], profiles(solution, axes, normal, level)
     return Section(labels, cut, x, y, u, v, temperature, solid, stream, lines, unit, walls)
 
 
@@ -105,43 +106,3 @@ def _plane(solution: Findings) -> list[int]:
     vertical = int(np.abs(solution.up).argmax())
     energy = solution.mesh.comm.allreduce(np.nan_to_num(solution.fields.velocity**2).sum(axis=(0, 1)))
     return [max((axis for axis in range(3) if axis != vertical), key=lambda axis: energy[axis]), vertical]
-
-
-def _wall_fluxes(
-    solution: Findings, axes: list[int], normal: int | None, level: float
-) -> dict[str, tuple[Array, Array]]:
-    mesh, heat = solution.mesh, solution.wall_heat
-    facets = heat.facets
-    corners = mesh.corners[facets.cell[:, None], simplex.facets(mesh.dim)[facets.side]]
-    shown = np.ones(len(corners), bool)
-    if normal is not None:
-        shown = (corners[..., normal].min(axis=1) <= level) & (corners[..., normal].max(axis=1) > level)
-    # A sheet is shown once, with the flux of both its faces.
-    sides = np.zeros((*mesh.facet_tags.shape, 2))
-    sides[..., 0], sides[facets.cell, facets.side, 1] = mesh.cell_ids[:, None], heat.local_flux
-    cell_beyond, flux_beyond = mesh.across(sides)[facets.cell, facets.side].T
-    shown &= mesh.cell_ids[facets.cell] <= cell_beyond
-    flux = heat.local_flux + np.where(mesh.outer_facets[facets.cell, facets.side], 0.0, flux_beyond)
-    rows = np.column_stack([mesh.facet_tags[facets.cell, facets.side], corners.mean(axis=1)[:, axes], flux])[shown]
-    rows = np.vstack(mesh.comm.gather(rows) or [rows[:0]])
-    walls = {}
-    for name in solution.heat_flow:
-        on = mesh.boundaries.holds[:, mesh.boundaries.find(name)].any(axis=1)[rows[:, 0].astype(int)]
-        if np.nan_to_num(rows[on, 3]).any():
-            position = _along(rows[on, 1:3])
-            position, flux = np.sort(position), rows[on, 3][np.argsort(position)]
-            gaps = 1 + np.flatnonzero(
-                np.diff(position) > max(0.1, 8 / len(position))
-            )  # between a wall's separate pieces
-            walls[name] = np.insert(position, gaps, np.nan), np.insert(flux, gaps, np.nan)
-    return walls
-
-
-def _along(points: Array) -> Array:
-    """From 0 to 1: along a nearly straight wall, or else anticlockwise round it from its lowest direction."""
-    offsets = points - points.mean(axis=0)
-    spreads, directions = np.linalg.eigh(offsets.T @ offsets)
-    if spreads[0] > 0.05 * spreads[1]:
-        return np.arctan2(offsets[:, 0], -offsets[:, 1]) / (2 * np.pi) % 1
-    distance = offsets @ directions[:, 1] * np.sign(directions[np.abs(directions[:, 1]).argmax(), 1])
-    return (distance - distance.min()) / (np.ptp(distance) or 1.0)
