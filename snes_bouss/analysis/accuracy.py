@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from math import inf, log
 from time import perf_counter
 
@@ -17,7 +18,7 @@ from snes_bouss.mesh import limits
 from snes_bouss.mesh.adapted import AdaptedMesh
 from snes_bouss.mesh.bisection import balanced
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import resolution
+from snes_bouss.results import jumps, resolution
 from snes_bouss.results.error_estimate import Accuracy, Level
 from snes_bouss.results.goals import find_peak
 from snes_bouss.results.solution import Solution
@@ -35,6 +36,7 @@ _HOPELESS, _DOUBTFUL = (
     40,
 )  # cell Peclet numbers: of a mesh that is not tried, and of one that may be why a solve fails
 _PATIENCE, _PROGRESS = 4, 0.8  # levels in which the estimate must fall to this share
+_TELLING = 1.5  # the growth in unknowns from which the levels can show an order
 _REFERENCE_MEMORY = {2: 3, 3: 6}  # over the solve's, by dimension
 
 
@@ -78,6 +80,8 @@ class _Search:
         self._peclet = first.system.cell_peclet  # of the latest level
 
     def run(self) -> Solution:
+        if jumps.describe(self._first.system.equations):
+            return self._without_accuracy(_INFINITE)
         solution, best = self._start(), None
         while True:
             if not solution.converged:
@@ -142,7 +146,7 @@ class _Search:
         self._peclet = solver.system.cell_peclet
         self._seconds |= {phase: self._seconds.get(phase, 0.0) + time for phase, time in solution.seconds.items()}
         if solution.converged and solution.resolution is None:
-            solution.resolution = resolution.judge(solver.system.equations, solution)
+            solution.resolution = resolution.judge(solver.system.equations, solution, solver.system.state(solver.x))
         return solution
 
     def _may_be_too_crude(self, failed: Solution) -> bool:
@@ -160,8 +164,8 @@ class _Search:
         if solution.resolution.error < _CRUDE and not self._is_far_off(solution):
             found = reference.estimate(solution, self._draft, self._first.prefix, tolerance)
         if found:  # which overrules the rough judgement
-            old, solution.resolution = solution.resolution, replace(solution.resolution, error=found.relative)
-            solution.warnings[:] = [text for text in solution.warnings if text not in resolution.warning(old)]
+            solution.resolution = replace(solution.resolution, error=found.relative, of_cells=found.relative)
+            solution.warn("coarse_mesh", [])
         found = found or reference.rough_estimate(solution)
         if found.hottest is not None:
             solution.temperature_range = solution.temperature_range[0], find_peak(solution.state).temperature
@@ -184,11 +188,12 @@ class _Search:
         return can_leap and _FAR * self._tolerance < solution.resolution.error < _CRUDE / 3
 
     def _order(self) -> float | None:
-        first, last = self._levels[0], self._levels[-1]
-        if not (first.relative_error and last.relative_error and last.unknowns > first.unknowns):
+        """Only if each level has lowered the estimate, and the unknowns have grown enough to tell."""
+        first, last, errors = self._levels[0], self._levels[-1], [level.relative_error or 0.0 for level in self._levels]
+        if last.unknowns < _TELLING * first.unknowns or not all(a > b > 0 for a, b in pairwise(errors)):
             return None
-        gain = first.relative_error / last.relative_error
-        return self._draft.mesh.dim * log(gain) / log(last.unknowns / first.unknowns)
+        order = self._draft.mesh.dim * log(errors[0] / errors[-1]) / log(last.unknowns / first.unknowns)
+        return order if order <= 2 * last.degree else None  # no heat flow converges faster
 
     def _has_stalled(self) -> bool:
         errors = [level.relative_error or 0.0 for level in self._levels]
@@ -236,6 +241,16 @@ class _Search:
         solution.seconds = self._seconds
         return solution
 
+    def _without_accuracy(self, cause: str) -> Solution:
+        """Where refining cannot lead to an answer, the first level's is kept, with no estimate."""
+        solution = self._first.solve()
+        if not solution.converged:
+            return solution
+        level = Level(self._draft.cells, sum(solution.unknowns.values()), solution.heat_flow, self._problem.degree)
+        self._seconds |= solution.seconds
+        solution.accuracy = Accuracy(self._tolerance, False, None, None, {}, [level])
+        return self._fall_short(solution, cause)
+
     def _fall_short(self, best: Solution, cause: str) -> Solution:
         assert best.accuracy
         explanation = f"The accuracy {self._tolerance:g} was not reached. {cause}"
@@ -256,7 +271,8 @@ _TOO_LARGE = (
     "The next level would pass the size limit of {:,} cells of degree 2. Use more nodes, or raise the limit with "
     "-bouss_max_cells."
 )
+_INFINITE = "Two fixed temperatures meet, so a heat flow is infinite. The warning says where."
 _STALLED = (
-    "Refining has stopped reducing the error, which is greatest near ({}). If walls of two temperatures meet there, "
-    "the heat flow is infinite: part them by an insulated strip. Otherwise ask for less."
+    "Refining has stopped reducing the error, which is greatest near ({}). If a wall's temperature jumps there, "
+    "the heat flow is infinite: smooth the jump. Otherwise ask for less."
 )

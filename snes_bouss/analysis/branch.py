@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
+from snes_bouss.analysis.earlier import Earlier
 from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
-from snes_bouss.analysis.stability import Monitor, Verdict, count_solves, is_steady, require_slepc, verdict_of
+from snes_bouss.analysis.stability import Monitor, Verdict, count_solves, require_slepc, steady_state, verdict_of
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import bounds, checks
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import branches
 from snes_bouss.solvers.crossing import Point
@@ -22,8 +24,9 @@ class Branch:
     """What a continuation found. Ra is per unit length and temperature; in SI units it is that by the fluid's height
     and range of temperature at the start, and it changes as if gravity did.
 
-    `rows` hold `ra`, `heat`, `heat_flow`, `nusselt`, `max_speed`, `stable`, `growth_rate` and `frequency`, in the
-    order of the branch. `bifurcations` hold `ra`, `kind`, `frequency` and the number of `modes`.
+    `rows` hold `ra`, `heat`, `heat_flow`, `nusselt`, `max_speed`, `stable`, `growth_rate`, `frequency` and
+    `warnings`, in the order of the branch. `bifurcations` hold `ra`, `kind`, `frequency` and the number of `modes`;
+    in SI units also `gravity_factor` and `temperature_difference`.
     """
 
     rows: list[Row]
@@ -68,7 +71,8 @@ def branch(solver: Solver, ra: float, monitor: Monitor | None = None, solution: 
     def search(dynamics: FlowDynamics, record: Callable[[Point], None], start: float) -> branches.Path:
         return branches.follow_branch(dynamics, dynamics.solver.x, 1.0, ra / start, record, quietly(monitor))
 
-    return explore(solver, search, monitor, solution)
+    first = solution or steady_state(solver)
+    return in_real_terms(explore(solver, search, monitor, first), solver, first)
 
 
 def check_rayleigh(problem: Problem, end: float = 1.0) -> None:
@@ -93,11 +97,14 @@ def quietly(monitor: Monitor | None) -> Callable[[int], None]:
 
 
 def explore(
-    solver: Solver, search: Search, monitor: Monitor | None, first: Solution | None, start: float | None = None
+    solver: Solver,
+    search: Search,
+    monitor: Monitor | None,
+    first: Solution,
+    start: float | None = None,
+    ends_at_crossing: bool = False,
 ) -> Branch:
     """Run a search from the solver's state, whose Ra is `start`, and leave the solver where it ends."""
-    if first is None:
-        first = as_solved(solver.evaluate()) if is_steady(solver) else solver.solve()
     start = start or (first.coefficients.ra if first.problem.fluid is None else first.regime.rayleigh)
     if not first.converged:
         failure = "There is no steady state to start from, as the solve did not converge."
@@ -106,11 +113,15 @@ def explore(
         raise InputError("The fluid has one temperature throughout, so it has no Rayleigh number to change.")
     rows: list[Row] = []
     latest: dict[bool, tuple[float, Solution]] = {}  # the last regular point above the start, and the last below it
+    earlier, system = Earlier(), solver.system
+    # In SI units every state's Ra is counted by one temperature difference, so that Ra goes as the gravity does.
+    difference = None if first.problem.fluid is None else start / (system.coefficients.ra * system.scales.height**3)
     with dynamics_of(solver) as dynamics:
 
         def record(point: Point) -> None:
-            state = dynamics.solver.evaluate(dynamics.at)
+            state = dynamics.solver.conclude(checks.STABILITY, at=dynamics.at, difference=difference)
             rows.append(_row(start * point.parameter, point, state))
+            earlier.note(state.failed_checks, f"At Ra = {start * point.parameter:.4g}: ")
             if not point.kind:
                 problem = with_buoyancy(state.problem, point.parameter)
                 latest[point.parameter > 1 - 1e-9] = start * point.parameter, replace(state, problem=problem)
@@ -122,10 +133,18 @@ def explore(
         if path.last is None:
             return Branch([], [], (start, start), False, path.failure, first, None, interrupted=path.interrupted)
         verdict = verdict_of(dynamics, path.last.spectrum, path.last.critical)
-        solution = _restated(dynamics.solver, path.last.parameter, first)
+        _restate(dynamics.solver, path.last.parameter)
+        solution = dynamics.solver.conclude(checks.STABILITY, difference=difference)
     if dynamics.solver is not solver:
-        _restated(solver, path.last.parameter, first)
+        _restate(solver, path.last.parameter)
         solver.start_from(solution)
+    # The record of convergence stays that of the first solve.
+    solution.convergence = replace(first.convergence, residual=solution.convergence.residual)
+    solution.seconds, solution.options = first.seconds, first.options
+    solution.warn("unused_options", first.failed_checks.get("unused_options", []))
+    if not (ends_at_crossing and path.bifurcations):  # otherwise the answer rests on every state
+        earlier.add_to(solution)
+    verdict = replace(verdict, warnings=solution.warnings)
     events = [
         {"ra": start * event.parameter, "kind": event.kind, "frequency": event.frequency, "modes": event.modes}
         for event in path.bifurcations
@@ -135,24 +154,35 @@ def explore(
     return Branch(rows, events, searched, path.reached, path.failure, solution, verdict, approach, path.interrupted)
 
 
-def _restated(solver: Solver, buoyancy: float, first: Solution) -> Solution:
-    """Make the solver's problem that of its state. The record of convergence stays that of the `first` solve."""
+def _restate(solver: Solver, buoyancy: float) -> None:
+    """Make the solver's problem that of its state."""
     solver.problem = with_buoyancy(solver.problem, buoyancy)
     solver.system.restate(solver.problem, solver.system.coefficients.temperature)
-    solution = solver.evaluate()
-    convergence = replace(first.convergence, residual=solution.convergence.residual)
-    return replace(solution, convergence=convergence, seconds=first.seconds, options=first.options)
 
 
-def as_solved(solution: Solution) -> Solution:
-    return replace(solution, convergence=replace(solution.convergence, converged=True, reason="CONVERGED_FNORM_ABS"))
+def in_real_terms(found: Branch, solver: Solver, first: Solution) -> Branch:
+    """In SI units, add to each bifurcation the `gravity_factor`, and the `temperature_difference` between the walls at
+    which it lies under the real gravity; that is None unless those walls alone heat the fluid. Collective."""
+    if first.problem.fluid is None:
+        return found
+    low, high = first.references.stated
+    is_defined = scales_with_heating(first) and high > low and not any(bounds.heating_range(solver.system.equations))
+    for event in found.bifurcations:
+        factor = event["ra"] / first.regime.rayleigh
+        event |= {"gravity_factor": factor, "temperature_difference": factor * (high - low) if is_defined else None}
+    return found
+
+
+def scales_with_heating(solution: Solution) -> bool:
+    """Whether more gravity does to the flow what as much more heating would, with the properties held."""
+    return not (solution.coefficients.laws or solution.problem.radiates or solution.problem.terms)
 
 
 def _row(ra: float, point: Point, solution: Solution) -> Row:
     """At a bifurcation the verdict is that of the other modes."""
     spectrum = point.spectrum
     row = {"ra": ra, "heat_flow": solution.heat_flow, "nusselt": solution.nusselt, "max_speed": solution.max_speed}
-    row["heat"] = solution.heat
+    row |= {"heat": solution.heat, "warnings": solution.warnings}
     row["stable"] = all(mode in point.critical for mode in spectrum.growing)
     return row | {"growth_rate": spectrum.growth_rate, "frequency": spectrum.frequency, "bifurcation": point.kind}
 

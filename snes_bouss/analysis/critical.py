@@ -3,9 +3,9 @@
 from dataclasses import replace
 from math import inf, isfinite
 
-from snes_bouss.analysis.branch import Branch, Search, as_solved, check_rayleigh, explore, quietly
+from snes_bouss.analysis.branch import Branch, Search, check_rayleigh, explore, in_real_terms, quietly
 from snes_bouss.analysis.flow_dynamics import twin_of
-from snes_bouss.analysis.stability import Monitor
+from snes_bouss.analysis.stability import Monitor, steady_state
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.limits import MeshTooLarge
 from snes_bouss.mesh.source import Mesh
@@ -36,12 +36,14 @@ def critical(
     result is then the finest mesh's, and its `critical` holds `ra_error`. Collective.
     """
     check_search(solver.problem, reach, accuracy)
-    found = explore(solver, _search(reach, monitor), monitor, solution)
+    first = solution or steady_state(solver)
+    found = explore(solver, _search(reach, monitor), monitor, first, ends_at_crossing=True)
     mesh = solver.requested_mesh
     is_open = mesh.n is None and mesh.shape not in (None, "paper")
     if found.critical and not found.interrupted and (is_open or accuracy):
         found = _Refinement(solver, found, monitor, reach).until(accuracy, is_open)
-    return replace(found, rows=sorted(found.rows, key=lambda row: row["ra"]))  # a search goes both ways
+    rows = sorted(found.rows, key=lambda row: row["ra"])  # a search goes both ways
+    return in_real_terms(replace(found, rows=rows), solver, first)
 
 
 def check_search(problem: Problem, reach: float, accuracy: float | None) -> None:
@@ -110,9 +112,9 @@ class _Refinement:
         with twin_of(self._solver, state, replace(state.problem, mesh=mesh)) as twin:
             if self._monitor:
                 self._monitor(f"Again, on {twin.system.mesh.cell_counts.sum():,} cells:")
-            again = explore(twin, search, self._monitor, as_solved(found.solution), ra)
+            again = explore(twin, search, self._monitor, found.solution, ra, ends_at_crossing=True)
             if not again.rows and not again.interrupted:  # too far from this mesh's state for Newton's method alone
-                again = explore(twin, search, self._monitor, twin.solve(), ra)
+                again = explore(twin, search, self._monitor, twin.solve(), ra, ends_at_crossing=True)
         if again.interrupted:
             raise Interrupted(again.failure)
         return again

@@ -8,12 +8,14 @@ import numpy as np
 
 from snes_bouss.analysis import averages
 from snes_bouss.analysis.activity import Activity
+from snes_bouss.analysis.course import Course
 from snes_bouss.analysis.leap import leap
 from snes_bouss.analysis.recurrence import PERIODS, Cycle, Recurrence
 from snes_bouss.analysis.settled import Settled
 from snes_bouss.analysis.stability import Verdict, require_slepc, stability
 from snes_bouss.analysis.sweep import was_interrupted
 from snes_bouss.analysis.time import FRAMES, Evolution, Monitor, check_frames, storing_heat
+from snes_bouss.driver.properties import OFF_CENTRE
 from snes_bouss.driver.solver import Solver
 from snes_bouss.results.files import PathLike
 from snes_bouss.results.frames import Frames
@@ -94,7 +96,7 @@ class _Settling:
             self._recall(earlier["settling"])
         elif settled := self._start():
             return settled
-        self._run.more_notes = self._notes
+        self._run.more_notes, self._run.off_centre = self._notes, OFF_CENTRE  # so that a cycle keeps its properties
         while True:
             self._run.run(self._watch)
             if self._run.stepper.reason != "CONVERGED_USER":
@@ -145,9 +147,10 @@ class _Settling:
             change += mode.vector.real * (_SEED if index else 1.0)
         solver.x.setArray(solver.x.array_r + _DISTURBANCE * change)
         self._growth_rate = max(modes[0].eigenvalue.real, 0) if modes else 0
-        self._run.stepper.next_step = None
+        self._run.stepper.next_step, self._run.course = None, Course(solver)
         self._start_afresh()
         if verdict is None:
+            self._run.course.begin()
             self._tell("No steady state was found. Following the flow from rest.")
         else:
             state = "unstable" if verdict.stable is False else "of unknown stability"
@@ -184,7 +187,9 @@ class _Settling:
             run.finish(True)
         none, radiated = dict.fromkeys(solution.heat_flow, 0.0), solution.heat_radiated
         means = dict(solution.heat_flow), dict(radiated) if solution.problem.radiates else {}
-        return Settled("steady", solution, self._verdict, run, *means, none, dict(none), periods_skipped=self._skipped)
+        settled = Settled("steady", solution, self._verdict, run, *means, none, dict(none))
+        settled.periods_skipped, settled.heat = self._skipped, solution.heat
+        return settled
 
     # The run in time
 
@@ -280,7 +285,12 @@ class _Settling:
         run.finish(kind is not None)
         settled = Settled(kind if run.converged else None, run.solution, self._verdict, run, period=period, since=since)
         settled.periods_skipped, settled.explanation = self._skipped, run.stepper.explanation
-        if average:
+        if average and since is not None:
+            times, columns = np.array(run.series.time), np.array(list(run.series.heat.values())).T
+            means = averages.evenly(
+                times, columns.reshape(len(times), -1), since, since + PERIODS * period if period else run.time
+            )
+            settled.heat = dict(zip(run.series.heat, means[0].mean(axis=0).tolist(), strict=True))
             settled.heat_flow, settled.heat_radiated = run.series.by_boundary(average.mean)
             settled.swing = run.series.by_boundary(average.swing)[0]
             if kind:  # of a flow that still changes, no error can be told

@@ -13,9 +13,9 @@ from snes_bouss.results.summary import strict
 class Settled:
     """`kind` is steady, periodic or irregular; or None if the flow had not settled, and `explanation` says why.
 
-    By boundary, `heat_flow` and `heat_radiated` are means over time, from the time `since` on. `uncertainty` is what
-    the run leaves open of the first, the mesh's error aside, and `swing` is its range. `solution` is the last state,
-    `verdict` that on the last steady state, and `evolution` the run in time, if there was one.
+    By boundary, `heat` and its parts `heat_flow` and `heat_radiated` are means over time, from the time `since` on.
+    `uncertainty` is what the run leaves open of `heat_flow`, the mesh's error aside, and `swing` is its range.
+    `solution` is the last state, `verdict` that on the last steady state, and `evolution` the run in time, if any.
     """
 
     kind: str | None
@@ -30,6 +30,7 @@ class Settled:
     since: float | None = None
     periods_skipped: int = 0
     explanation: str = ""
+    heat: dict[str, float] = field(default_factory=dict)
 
     @property
     def nusselt(self) -> float | None:

@@ -1,12 +1,14 @@
 """Whether a steady state is one that nature would show."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
+from snes_bouss.driver import conclusion
 from snes_bouss.driver.solver import Solver
 from snes_bouss.equations.fields import Fields
+from snes_bouss.results import checks
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers.eigensolver import load_slepc
 from snes_bouss.solvers.modes import Mode, Spectrum
@@ -25,11 +27,13 @@ class Verdict(Spectrum):
     condenses the temperature.
 
     `shapes` holds the leading mode's fields by name: `mode`, and `mode imaginary` if it oscillates; then `mode 2` and
-    so on, if its eigenvalue is repeated. `left_out` names the disturbances that the mesh cannot hold.
+    so on, if its eigenvalue is repeated. `left_out` names the disturbances that the mesh cannot hold. `warnings` are
+    those of the state that was judged.
     """
 
     shapes: dict[str, Fields] = field(default_factory=dict)
     left_out: str = ""
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"left_out": self.left_out}
@@ -41,12 +45,20 @@ def stability(solver: Solver, monitor: Monitor | None = None, solution: Solution
     With a `solution` of the solver's problem, perhaps on a finer mesh, it is that which is judged.
     """
     require_slepc()
-    if solution is None and not is_steady(solver):
-        solution = solver.solve()
-    if solution is not None and not solution.converged:
-        return Verdict([], 0.0, 0, "There is no steady state to judge, as the solve did not converge.")
+    solution = solution or steady_state(solver)
+    if not solution.converged:
+        failure = "There is no steady state to judge, as the solve did not converge."
+        return Verdict([], 0.0, 0, failure, warnings=list(solution.warnings))
     with dynamics_of(solver, solution) as dynamics:
-        return verdict_of(dynamics, rightmost_modes(dynamics, dynamics.solver.x, count_solves(monitor)))
+        subject = conclusion.as_found(dynamics.solver.system.equations, checks.STABILITY, solution)
+        checks.review(subject, solution, trust_state=False)  # the state itself was checked when it was found
+        verdict = verdict_of(dynamics, rightmost_modes(dynamics, dynamics.solver.x, count_solves(monitor)))
+    return replace(verdict, warnings=list(solution.warnings))
+
+
+def steady_state(solver: Solver) -> Solution:
+    """The solver's, which is solved for unless it is there already."""
+    return solver.conclude(checks.STABILITY) if is_steady(solver) else solver.solve()
 
 
 def is_steady(solver: Solver) -> bool:

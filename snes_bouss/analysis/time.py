@@ -10,22 +10,26 @@ from typing import Any
 
 import numpy as np
 
+from snes_bouss.analysis.course import Course
+from snes_bouss.analysis.earlier import Earlier
 from snes_bouss.analysis.flow_dynamics import twin_of
+from snes_bouss.driver.restart import Stored
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.stepper import Stepper
+from snes_bouss.equations.parameters import Parameters
 from snes_bouss.problem.problem import is_crossed
-from snes_bouss.results import regime
+from snes_bouss.results import checks
 from snes_bouss.results.files import PathLike, check_writable
-from snes_bouss.results.findings import check_laws
 from snes_bouss.results.frames import Frames
 from snes_bouss.results.series import TimeSeries
 from snes_bouss.results.solution import Solution
 from snes_bouss.results.summary import strict
 from snes_bouss.support import options
-from snes_bouss.support.errors import InputError
-from snes_bouss.support.parallel import global_range, on_root
+from snes_bouss.support.errors import InputError, Interrupted
+from snes_bouss.support.parallel import anywhere, global_range, on_root
 
 FRAMES = 50
+_CHECKS = 10  # states of a run. None is at its very start, where no mesh resolves a sudden change of a wall
 Monitor = Callable[["Evolution"], object]
 
 
@@ -50,11 +54,17 @@ class Evolution:
         if limit < self.start:
             remedy = "Give a later end, or start the clock anew with -ts_init_time 0."
             raise InputError(f"The run would end at time {limit:g}, before its start at {self.start:g}. {remedy}")
+        self.course = Course(solver, before.get("allowed"))
+        self._earlier, self._checked = Earlier(before.get("warnings", {})), self.start
+        if "allowed" not in before:  # a run that goes on keeps the properties that it had
+            self._earlier.note(checks.of_problem(self.course.begin(self.start)))
         self.solver, self.stepper = solver, Stepper(solver, self.start, limit, before.get("step"))
         openings = [placed.name for placed in solver.system.equations.placement.walls if is_crossed(placed.wall)]
         self.series = TimeSeries.from_notes(before.get("series", {}), openings)
         self.frames: Frames | None = None
         self.more_notes: Callable[[], dict[str, Any]] = dict  # of an analysis that this run is part of
+        self.off_centre = 0.0  # the share of the fluid's range by which its properties may lag behind the middle
+        self.check_every = inf  # the time between the states that are checked on the way
         self._solution: Solution | None = None
         self.earlier_frames, self._seconds = before.get("frames", []), 0.0
 
@@ -75,30 +85,57 @@ class Evolution:
 
     def run(self, monitor: Monitor) -> None:
         """Step on until the end, or until `monitor`, which sees each state, returns true or raises Interrupted."""
+        started, system = perf_counter(), self.solver.system
+        better: float | None = None  # the run pauses to take the fluid's properties at this temperature
+        fault = ""
 
         def on_state() -> object:
-            self._solution, heat = None, self.stepper.wall_heat()
-            radiated = heat.by_boundary(heat.radiated) if self.solver.problem.radiates else {}
-            self.series.add(self.time, heat.by_boundary(heat.conducted), radiated, heat.by_boundary(heat.total))
-            if self.frames and self.frames.is_due(self.time):
-                self.frames.add(self.solution, self.time)
-            return monitor(self)
+            nonlocal better, fault
+            if better is not None:  # this state was seen before the pause
+                better = None
+                return False
+            self._record()
+            if monitor(self):
+                return True
+            if fault := self.course.fault(self.course.fluid_range):
+                raise Interrupted(f"{fault} The run stops there, at time {self.time:.6g}.")
+            better = self.course.better_properties(self.off_centre) if self.time < self.stepper.end else None
+            return better is not None
 
-        started = perf_counter()
         self.stepper.run(on_state)
+        while better is not None and self.stepper.reason == "CONVERGED_USER":
+            system.restate(self.solver.problem, better)
+            self.stepper.run(on_state)
+        if fault:
+            self.stepper.reason = "DIVERGED_FUNCTION_DOMAIN"
         self._seconds += perf_counter() - started
+
+    def _record(self) -> None:
+        self._solution, heat = None, self.stepper.wall_heat()
+        self.course.arrive(self.time)
+        radiated = heat.by_boundary(heat.radiated) if self.solver.problem.radiates else {}
+        self.series.add(self.time, heat.by_boundary(heat.conducted), radiated, heat.by_boundary(heat.total))
+        if self._checked + self.check_every <= self.time < self.stepper.end:
+            self._checked = self.time
+            self._earlier.note(self._concluded().failed_checks, f"At time {self.time:.4g}: ")
+        if self.frames and self.frames.is_due(self.time):
+            self.frames.add(self.solution, self.time)
+
+    def _concluded(self) -> Solution:
+        rate = self.solver.x.duplicate()
+        try:
+            rate.setArray(self.stepper.rate)
+            at = Parameters(time=self.time)
+            return self.solver.conclude(checks.IN_TIME, at=at, rate=rate, allowed=self.course.allowed)
+        finally:
+            rate.destroy()
 
     def finish(self, converged: bool) -> None:
         """Make `solution` tell how the run went."""
-        self._solution = solution = self.stepper.solution()
-        try:
-            check_laws(solution)
-        except InputError as fault:  # the run is kept, to show how it came to this
-            converged, self.stepper.explanation = False, f"{fault} {self.stepper.explanation}".strip()
+        self._solution = solution = self._concluded()
+        self._earlier.add_to(solution)
         self.stepper.report(solution, converged)
         solution.options = self.stepper.listing()
-        for doubt in regime.assess(self.solver.system.equations, solution.regime.temperature_difference).warnings:
-            solution.warnings.remove(doubt)  # about steady states
         solution.seconds["solve"] = self._seconds
         if self.frames:
             self.frames.add(solution, self.time)
@@ -114,6 +151,7 @@ class Evolution:
         frames = self.frames.written if self.frames else []
         series = strict(vars(self.series))
         own = {"now": self.time, "step": self.stepper.next_step, "series": series, "frames": frames}
+        own |= {"allowed": strict(self.course.allowed), "warnings": dict(self._earlier.warnings)}
         return {"time": own, **self.more_notes()}
 
     def save(self, path: PathLike) -> bool:
@@ -153,8 +191,9 @@ def evolve(
         if isinstance(earlier, Evolution):
             _take_state(exact, earlier.solution)
         evolution = Evolution(exact, float(end), earlier)
+        first = (evolution.series.time or [evolution.start])[0]
+        evolution.check_every = (end - first) / _CHECKS
         if pvd:
-            first = (evolution.series.time or [evolution.start])[0]
             evolution.frames = Frames(pvd, (end - first) / frames or end, evolution.earlier_frames)
         evolution.run(watch)
         stepper = evolution.stepper
@@ -185,8 +224,19 @@ def storing_heat(solver: Solver) -> Iterator[Solver]:
         low, high = global_range(solver.comm, solver.x.array_r[solver.system.spaces.layout.owned["temperature"]])
         if low == high:  # from rest: a source has not yet warmed the insides of the cells
             twin.x.array[twin.system.spaces.layout.owned["temperature"]] = low
+        elif solver.stored and _holds(solver, solver.stored):  # a checkpoint may know the insides of the cells
+            twin.adopt(solver.stored, exact=True)
         yield twin
         _take_state(solver, twin.evaluate())
+
+
+def _holds(solver: Solver, stored: Stored) -> bool:
+    """Whether the solver's state is still the one that it loaded."""
+    state = solver.x.array_r.copy()
+    solver.adopt(stored, exact=True)
+    has_changed = anywhere(solver.comm, ~np.isclose(state, solver.x.array_r, rtol=1e-12, atol=0))
+    solver.x.setArray(state)
+    return not has_changed
 
 
 def _take_state(solver: Solver, solution: Solution) -> None:

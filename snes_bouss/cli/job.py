@@ -5,9 +5,11 @@ from weakref import WeakSet
 
 from snes_bouss.analysis.sweep import was_interrupted
 from snes_bouss.cli import report, table
+from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.cli.outputs import Outputs
 from snes_bouss.cli.saving import Saver
 from snes_bouss.driver.solver import Solver
+from snes_bouss.results.checks import Subject
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import progress
 from snes_bouss.support import options
@@ -17,7 +19,10 @@ from snes_bouss.support.parallel import Comm
 class Job:
     """`notes` are those of the restart's checkpoint, or None without one."""
 
-    def __init__(self, comm: Comm, read: options.Reader, outputs: Outputs, one_rayleigh: bool) -> None:
+    def __init__(
+        self, comm: Comm, read: options.Reader, outputs: Outputs, one_rayleigh: bool, heartbeat: Heartbeat
+    ) -> None:
+        self.heartbeat = heartbeat
         self.comm, self.outputs, self._one_rayleigh = comm, outputs, one_rayleigh
         self.quiet, self.restart = read.flag("bouss_quiet"), read.text("bouss_restart")
         self.saver = Saver(comm, outputs.checkpoint, read.number("bouss_checkpoint_interval", 2.0, least=0))
@@ -30,6 +35,7 @@ class Job:
         lines = [line for line in text.split("\n") if line not in self._warned]
         self._warned.update(line for line in lines if line.startswith("Warning:"))
         if self.comm.rank == 0:
+            self.heartbeat.spoke()
             print("\n".join(lines), flush=True)
 
     def progress(self, text: str) -> None:
@@ -51,8 +57,8 @@ class Job:
             progress.watch(solver.snes, report.Climb(solver.system, self.say))
         self.saver.watch(solver)
 
-    def introduce(self, solver: Solver) -> None:
-        self.say(report.heading(solver, with_numbers=self._one_rayleigh))
+    def introduce(self, solver: Solver, subject: Subject) -> None:
+        self.say(report.heading(solver, subject, with_numbers=self._one_rayleigh))
 
     def solve(self, solver: Solver) -> Solution:
         """The steady state, watched and saved."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from snes_bouss.cli import launch, table
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
+from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.installation import load_numpy, load_petsc
 from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_words
@@ -27,18 +28,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     comm = mpi.COMM_WORLD
     for_errors = comm.Dup()
     try:
-        return _run(comm, sys.argv[1:] if arguments is None else arguments, started)
+        with Heartbeat(speaks=comm.rank == 0) as heartbeat:
+            return _run(comm, sys.argv[1:] if arguments is None else arguments, started, heartbeat)
     except Exception as error:
         return end_with(error, for_errors)
     finally:
         for_errors.Free()
 
 
-def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
+def _run(comm: Any, arguments: Sequence[str], started: float, heartbeat: Heartbeat) -> int:
     load_numpy()
     from snes_bouss.support.parallel import on_root
 
-    pairs = on_root(comm, lambda: _read_options(arguments))
+    pairs, warnings = on_root(comm, lambda: _read_options(arguments))
     wants_help = any(name in ("help", "h") for name, _ in pairs)
     if wants_help and comm.rank == 0:
         print(table.help_text(), flush=True)
@@ -50,17 +52,22 @@ def _run(comm: Any, arguments: Sequence[str], started: float) -> int:
     if wants_help:
         run.show_petsc_help(comm)
         return CONVERGED
-    converged = run.Run(comm, started).execute()
+    converged = run.Run(comm, started, heartbeat, warnings).execute()
     gc.freeze()  # all of PETSc's objects are destroyed, so spare the exit a last collection
     return CONVERGED if converged else NOT_CONVERGED
 
 
-def _read_options(arguments: Sequence[str]) -> list[Pair]:
-    """In PETSc's order, in which the later wins. PETSc itself reads the petscrc files, which come before these."""
+def _read_options(arguments: Sequence[str]) -> tuple[list[Pair], list[str]]:
+    """The options and any warnings about them. They are in PETSc's order, in which the later wins; PETSc itself reads
+    the petscrc files, which come before these."""
     pairs = pair_words(split_words(os.environ.get("PETSC_OPTIONS", "")), "PETSC_OPTIONS")
     if yaml := os.environ.get("PETSC_OPTIONS_YAML"):
         pairs.append(("options_string_yaml", yaml))
-    return list(Expansion(warn).of(pairs + pair_words(arguments, "the command line")))
+    warnings: list[str] = []
+    pairs = list(Expansion(warnings.append).of(pairs + pair_words(arguments, "the command line")))
+    for text in warnings:
+        warn(text)
+    return pairs, warnings
 
 
 def _start_petsc(pairs: list[Pair]) -> None:

@@ -1,12 +1,14 @@
 """What the command prints."""
 
 from collections.abc import Callable, Sequence
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.system import System
 from snes_bouss.problem import tables
-from snes_bouss.results import cautions, regime
+from snes_bouss.results import checks, regime
+from snes_bouss.results.heat import HeatBalance
 from snes_bouss.results.probes import Samples
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers.progress import Progress
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     from snes_bouss.mesh.survey import Survey
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
+_WORTH_A_HINT = 0.1  # radiation over the heat that passes
+_WORTH_A_NOTE = 1e-3  # a relative error
 
 
 def _count(number: int, noun: str) -> str:
@@ -26,7 +30,7 @@ def _plain(name: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
-def heading(solver: Solver, with_numbers: bool) -> str:
+def heading(solver: Solver, subject: checks.Subject, with_numbers: bool) -> str:
     """All that is known before the solve, warnings included."""
     system, c, problem = solver.system, solver.system.coefficients, solver.problem
     kinds = ["curved"] * (system.mesh.midpoints is not None) + ["axisymmetric"] * problem.axisymmetric
@@ -37,13 +41,13 @@ def heading(solver: Solver, with_numbers: bool) -> str:
         f"{system.problem.mesh.name}: {cells}, {unknowns}, {_count(system.comm.size, 'rank')}",
         f"Linear solver: {solver.linear_solver}",
     ]
-    expected = regime.expected(system.equations)
-    if problem.fluid is not None:
-        lines.append(f"Expected: {_rayleigh(expected)}")
-    elif with_numbers:
+    if problem.fluid is not None and subject.difference > 0:
+        when = "At the start" if subject.purpose.in_time else "Expected"
+        lines.append(f"{when}: {_rayleigh(regime.assess(system.equations, subject.difference))}")
+    elif problem.fluid is None and with_numbers:
         lines.append(f"Ra = {c.ra:.4g}, Pr = {c.pr:.4g}")
     lines += [f"Note: {note}" for note in system.mesh.notes]
-    warnings = expected.warnings + cautions.before_solving(system.equations)
+    warnings = [text for texts in checks.of_problem(subject).values() for text in texts]
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 
 
@@ -103,14 +107,15 @@ class Climb:
 def outcome(solution: Solution, probes: Samples, headline: str | None = None) -> str:
     convergence = solution.convergence
     steps = f"{_count(convergence.iterations, 'step')}, {solution.seconds['solve']:.2f} s ({convergence.reason})"
+    is_solved = solution.converged or solution.accuracy is not None
     lines = [
-        headline or (f"Converged in {steps}" if solution.converged else f"Did not converge after {steps}."),
+        headline or (f"Converged in {steps}" if is_solved else f"Did not converge after {steps}."),
         convergence.explanation,
     ]
-    if solution.converged or solution.accuracy:
+    if is_solved or (headline and isfinite(solution.heat_balance.throughput)):  # a run in time that stopped has a state
         lines += _references(solution) + _heat(solution) + _state(solution, probes) + _accuracy(solution)
     lines += [f"Warning: {warning}" for warning in solution.warnings]
-    if (solution.converged or solution.accuracy) and solution.nusselt is not None:
+    if is_solved and solution.nusselt is not None:
         lines.append(f"Nusselt number: {solution.nusselt:.6f}")
     return "\n".join(filter(None, lines))
 
@@ -119,23 +124,36 @@ def _heat(solution: Solution) -> list[str]:
     balance, errors = solution.heat_balance, solution.accuracy.errors if solution.accuracy else {}
     unit = "" if solution.problem.fluid is None else f" ({_watts(solution)})"
     width, lines = max(map(len, solution.heat_flow), default=0), [f"Heat flow into the domain{unit}:"]
-    for name, heat in solution.heat_flow.items():
-        notes = f" +/- {errors[name]:.1e}" if errors.get(name) else ""
-        for other, how in ((solution.heat_radiated, "radiated"), (solution.heat_carried, "carried by the flow")):
-            notes += f", and {other[name]:.7g} {how}" if abs(other[name]) > 1e-9 * balance.throughput else ""
-        lines.append(f"  {_plain(name):<{width}} {heat + 0.0:14.7g}{notes}")
-    heat_in, heat_out = (balance.throughput * (1 + sign * balance.imbalance / 2) for sign in (1, -1))
+    for name, heat in solution.heat.items():
+        error = f" +/- {errors[name]:.1e}" if errors.get(name) else ""
+        parts = solution.heat_flow[name], solution.heat_radiated[name], solution.heat_carried[name]
+        lines.append(f"  {_plain(name):<{width}} {heat_with_parts(heat, parts, balance, error)}")
     generated = f" ({balance.generated:.7g} from sources)" if balance.generated else ""
-    out = f"out or stored ({balance.stored:.7g})" if balance.stored else "out"
+    stored = ""
+    if abs(balance.stored) > balance.noise:
+        stored = f", {abs(balance.stored):.7g} {'stored' if balance.stored > 0 else 'drawn from what was stored'}"
     lines.append(
-        f"Heat balance: {heat_in:.7g} in{generated}, {heat_out:.7g} {out}, imbalance {abs(balance.imbalance):.0e}"
+        f"Heat balance: {balance.heat_in:.7g} in{generated}, {balance.heat_out:.7g} out{stored}, "
+        f"imbalance {abs(balance.imbalance):.0e}"
     )
-    if solution.radiation_left_out is not None:
+    if (solution.radiation_left_out or 0.0) > _WORTH_A_HINT * max(balance.heat_in, balance.heat_out):
         lines.append(
-            f"Radiation is left out. Between ordinary surfaces it would add roughly {solution.radiation_left_out:.2g} "
-            f"{_watts(solution)}; -bouss_emissivity 0.9 includes it."
+            f"Radiation is left out. Between ordinary surfaces it would carry roughly "
+            f"{solution.radiation_left_out:.2g} {_watts(solution)}; -bouss_emissivity 0.9 includes it."
         )
     return lines
+
+
+def heat_with_parts(heat: float, parts: Sequence[float], balance: HeatBalance, of_conducted: str) -> str:
+    """A boundary's heat, and its conducted, radiated and carried `parts` unless it is all conducted."""
+    least = max(balance.noise, 1e-9 * balance.throughput)
+    heat, conducted, *others = (value if abs(value) > least else 0.0 for value in (heat, *parts))
+    named = [
+        f"{value:.7g} {how}" for value, how in zip(others, ("radiated", "carried by the flow"), strict=True) if value
+    ]
+    if not named:
+        return f"{heat:14.7g}{of_conducted}"
+    return f"{heat:14.7g}  ({', '.join([f'{conducted:.7g}{of_conducted} conducted', *named])})"
 
 
 def _state(solution: Solution, probes: Samples) -> list[str]:
@@ -158,9 +176,10 @@ def _accuracy(solution: Solution) -> list[str]:
         levels = _count(len(accuracy.levels), "level")
         levels += "" if accuracy.order is None else f", observed order {accuracy.order:.1f}"
         lines.append(f"Estimated relative error of {what}: {accuracy.relative_error:.1e}, on {level}; {levels}")
-    elif judged:
+    elif judged and isfinite(judged.error):
         lines.append(f"Rough relative error of {what}: {judged.error:.0e}")
-    if judged and judged.left_out and judged.left_out not in solution.warnings:
+    least = min(_WORTH_A_NOTE, accuracy.tolerance) if accuracy else _WORTH_A_NOTE
+    if judged and judged.of_polygons >= least and judged.left_out not in solution.warnings:
         lines.append(f"Note: {_plain(judged.left_out)}")
     return lines
 
@@ -175,7 +194,7 @@ def sweep_table(rows: Sequence[dict[str, Any]]) -> str:
     return "\n".join(" ".join(f"{cell:>12}" for cell in line) for line in lines)
 
 
-def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str]) -> str:
+def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str], warnings: Sequence[str]) -> str:
     face, cell = ("length", "area") if sizes.dimension == 2 else ("area", "volume")
     lines = [
         f"{name}: {sizes.cells:,} {_CELLS[sizes.dimension]}, {sizes.vertices:,} vertices, {cell} {sizes.measure:.6g}",
@@ -197,7 +216,7 @@ def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str]) -> str:
             )
     if sizes.untagged_faces:
         lines.append(f"In no group, and so no-slip and insulated: {_count(sizes.untagged_faces, 'outer face')}")
-    return "\n".join(lines + [f"Note: {note}" for note in notes])
+    return "\n".join(lines + [f"Note: {note}" for note in notes] + [f"Warning: {text}" for text in warnings])
 
 
 def _join(values: Sequence[float]) -> str:

@@ -1,13 +1,17 @@
 """Options -> problem and question -> answer -> report and files."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from time import perf_counter
 
 from snes_bouss.cli import report, table
+from snes_bouss.cli.answer import Answer
+from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.outputs import read_outputs, write_summary
 from snes_bouss.cli.problem import read_problem
 from snes_bouss.cli.questions import read_question
+from snes_bouss.driver.conclusion import OutsideTheLaws
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.problem.problem import Problem
@@ -21,14 +25,15 @@ from snes_bouss.support.parallel import Comm
 class Run:
     """One run of the command. All options are read and checked before anything is solved."""
 
-    def __init__(self, comm: Comm, started: float) -> None:
-        self._comm, self._started = comm, started
+    def __init__(self, comm: Comm, started: float, heartbeat: Heartbeat, warnings: Sequence[str] = ()) -> None:
+        """`warnings` are those that reading the options gave."""
+        self._comm, self._started, self._warnings = comm, started, list(warnings)
         table.refuse_unknown(options.under(""))
         read = options.Reader("")
         self._problem, outputs = read_problem(read), read_outputs(read, comm)
         self._points, self._info = read.numbers("bouss_probe") or [], read.flag("bouss_mesh_info")
         self._question = read_question(read, self._problem)
-        self._job = Job(comm, read, outputs, self._question.one_rayleigh)
+        self._job = Job(comm, read, outputs, self._question.one_rayleigh, heartbeat)
         if self._job.restart:
             checkpoint.read(self._job.restart, comm)  # refuse a bad one before the set-up, which may be long
 
@@ -37,24 +42,30 @@ class Run:
         if self._info:
             return self._describe_mesh()
         job, question, starting = self._job, self._question, perf_counter() - self._started
+        refusal = ""
         with Solver(question.problem, question.solver_options, comm=self._comm) as solver:
             solver.requested_mesh = self._problem.mesh
             if self._points:
                 check_points(solver.system.mesh, self._points)
             if job.restart:
                 job.notes = solver.load(job.restart)
-            job.introduce(solver)
-            answer = question.answer(job, solver)
+            job.introduce(solver, question.expect(job, solver))
+            job.heartbeat.doing("solving")
+            try:
+                answer = question.answer(job, solver)
+            except OutsideTheLaws as fault:  # what was found is still written, to show how it came to this
+                answer, refusal = Answer(fault.solution, False, outcome="No answer."), str(fault)
+        job.heartbeat.doing("writing the results")
         solution = answer.solution
-        unread = solver.settings.warnings(whole_database=True)
-        solution.warnings.extend([warning for warning in unread if warning not in solution.warnings])
+        solution.warn("unused_options", solver.settings.warnings(whole_database=True))
+        solution.warn("options_files", self._warnings)
         probes = solution.probe(self._points)
         job.say("\n".join([answer.outcome or report.outcome(solution, probes, answer.headline), *answer.lines]))
         solution.seconds |= {"start": starting, "total": perf_counter() - self._started}
         contents = solution.summary(self._points) if job.outputs.summary else {}
         job.outputs.write(answer, contents | answer.summary)
-        if job.saver.failure:
-            raise InputError(job.saver.failure)
+        if refusal or job.saver.failure:
+            raise InputError(refusal or job.saver.failure)
         return answer.answered
 
     def _describe_mesh(self) -> bool:
@@ -63,9 +74,11 @@ class Run:
         mesh = self._problem.with_resolved_mesh().mesh
         distributed = mesh.distribute(self._comm)
         sizes, path = survey(distributed), self._job.outputs.summary
-        self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes))
+        self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes, distributed.warnings))
         if path:
-            write_summary(path, {"mesh": mesh.settings() | asdict(sizes)}, self._comm)
+            write_summary(
+                path, {"mesh": mesh.settings() | asdict(sizes), "warnings": list(distributed.warnings)}, self._comm
+            )
         return True
 
 

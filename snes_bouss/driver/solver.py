@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from petsc4py import PETSc
 
-from snes_bouss.driver import presets, restart
+from snes_bouss.driver import conclusion, presets, properties, restart
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
 from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
@@ -20,10 +20,10 @@ from snes_bouss.equations.references import check_level
 from snes_bouss.equations.scales import multigrid_peclet
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import cautions, regime, resolution
+from snes_bouss.results import checks, regime
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.files import PathLike
-from snes_bouss.results.findings import check_laws, gather
+from snes_bouss.results.findings import gather
 from snes_bouss.results.heat import WallHeat, wall_heat
 from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import progress
@@ -33,7 +33,6 @@ from snes_bouss.support.errors import InputError
 from snes_bouss.support.events import staged
 from snes_bouss.support.parallel import global_range
 
-_OFF_CENTRE = 0.1  # the share of the fluid's range by which its properties' temperature may lie off the middle
 _MOST_PASSES = 6
 _Self = TypeVar("_Self", bound="Solver")
 
@@ -101,39 +100,41 @@ class Solver:
         """Solve from the present state. Not converging is no error: look at `converged`."""
         started, equations, self.stored = perf_counter(), self.system.equations, None
         check_level(equations.spaces, equations.placement, equations.conditions(0.0).walls)
+        conclusion.refuse_unlawful_walls(equations)
         with staged("Bouss solve"), self.options():
             convergence = self._solve_with_matching_properties()
-        in_force = self.settings.listing()
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
-        self._setup_seconds = 0.0
-        with staged("Bouss results"):
-            found = gather(self.system.equations, self.system.state(self.x))
-        solution = Solution(**found, convergence=convergence, seconds=seconds, options=in_force)
-        solution.warnings.extend(self.settings.warnings())
-        if convergence.converged:
-            check_laws(solution)
-            self._judge(solution)
-        elif convergence.reason != "DIVERGED_USER" and (
-            fault := solution.coefficients.laws.fault(*solution.fluid_range) or cautions.trapped_heat(equations)
-        ):
-            solution.convergence = replace(convergence, explanation=f"{fault} {convergence.explanation}")
+        self._setup_seconds, solution = 0.0, self.conclude(checks.STEADY, convergence)
+        solution.options, solution.seconds = self.settings.listing(), seconds | solution.seconds
+        solution.warn("unused_options", self.settings.warnings())
+        low, high = solution.fluid_range
+        if convergence.converged and (fault := conclusion.law_fault(self.system.equations, (low, high))):
+            advice = f"The solution's fluid spans {low:.5g} to {high:.5g}; change the law or the heating."
+            raise conclusion.OutsideTheLaws(solution, f"{fault} {advice}")
         return solution
 
-    def _judge(self, solution: Solution) -> None:
-        if self._judges:
-            started = perf_counter()
-            with staged("Bouss results"):
-                solution.resolution = resolution.judge(self.system.equations, solution)
-            solution.warnings.extend(resolution.warning(solution.resolution))
-            solution.seconds["resolution"] = perf_counter() - started
+    def conclude(
+        self,
+        purpose: checks.Purpose,
+        convergence: Convergence | None = None,
+        at: Parameters = STATED,
+        rate: PETSc.Vec | None = None,
+        **known: Any,
+    ) -> Solution:
+        """The present state as an answer, with the warnings of all checks; `known` goes to conclusion.conclude. With
+        no `convergence`, the caller vouches that the state solves the equations."""
+        convergence = convergence or replace(self._recorder.idle(self.x), converged=True, reason="CONVERGED_FNORM_ABS")
+        equations, state = self.system.equations, self.system.state(self.x, at, rate)
+        with staged("Bouss results"):
+            return conclusion.conclude(equations, state, convergence, purpose, judges_mesh=self._judges, **known)
 
     def _solve_with_matching_properties(self) -> Convergence:
         """Where a fluid's temperature is not given, solve again until it lies near the middle of the solved range.
 
         Every search starts from the same first guess, so that its end does not depend on earlier solves.
         """
-        fluid, system = self.problem.fluid, self.system
-        if fluid is None or fluid.temperature is not None or not fluid.follows_temperature:
+        system = self.system
+        if not properties.are_ours_to_choose(self.problem):
             return self._solve_once()
         guess = self.problem.coefficients().temperature
         if system.coefficients.temperature != guess and self._recorder.idle(self.x).residual > self._tolerance():
@@ -141,11 +142,10 @@ class Solver:
         passes = [self._solve_once()]
         while passes[-1].converged and len(passes) < _MOST_PASSES:
             temperatures = system.fields_at(self.x).temperature[~system.equations.placement.solid]
-            low, high = global_range(self.comm, temperatures)
-            middle = fluid.within_table((low + high) / 2, self.problem.zero)
-            if low > high or abs(middle - (system.coefficients.temperature or 0)) <= _OFF_CENTRE * (high - low) + 1e-6:
+            found = global_range(self.comm, temperatures)
+            if properties.is_central(self.problem, system.coefficients.temperature, found):
                 break
-            self._restate(self.problem, middle)
+            self._restate(self.problem, properties.middle(self.problem, found))
             passes.append(self._solve_once())
         return replace(
             passes[-1],
@@ -164,7 +164,7 @@ class Solver:
         return max(self.snes.getTolerances()[1], self.system.rows.round_off)
 
     def evaluate(self, at: Parameters = STATED, rate: PETSc.Vec | None = None) -> Solution:
-        """The present state as a Solution, without solving. It does not count as converged.
+        """The present state as a Solution, without solving or checking. It does not count as converged.
 
         With the state's `rate` of change, the heat flows include what is being stored.
         """

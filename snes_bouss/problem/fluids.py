@@ -16,6 +16,7 @@ _LAWS = ("density", "viscosity", "conductivity")
 _DENSITY_CHANGE, _OTHER_CHANGE = 0.1, 0.3  # across the temperature range, beyond which it is no longer constant
 _OVERSHOOT = 0.02  # the share of its range by which a discrete temperature may pass its bounds
 _LEAST_EXPANSION = 1e-7  # 1/K
+SLACK = 0.5  # degrees by which a steady solution may leave the table
 
 
 @dataclass(frozen=True)
@@ -128,14 +129,24 @@ class Fluid:
             ),
         )
 
-    def outside_table(self, low: float, high: float, zero: float) -> str | None:
+    def change(self, first: float, second: float, zero: float = 0.0) -> float:
+        """The sum of the relative changes of the constant properties between two temperatures, and so about that of
+        the Rayleigh number."""
+        varying = set(self._laws(zero))
+        varying |= {"expansion"} if "density" in varying else set()
+        a, b = (self.properties(temperature, zero) for temperature in (first, second))
+        constant = [name for name in PROPERTIES if name not in varying - {"density"}]  # which still sets the inertia
+        return sum(abs(a[name] - b[name]) / (max(abs(a[name]), abs(b[name])) or 1.0) for name in constant)
+
+    def outside_table(self, low: float, high: float, zero: float, slack: float = SLACK) -> str | None:
         """A sentence, if this range of temperature leaves the table."""
-        slack = 0.5 + _OVERSHOOT * (high - low) if high > low else 1e-9
+        slack = slack + _OVERSHOOT * (high - low) if high > low else 1e-9
         for temperature in (low, high):
             if abs(self.within_table(temperature, zero) - temperature) > slack:
                 first, last = (end - zero for end in tables.span(self.name))
                 known = f"the range of its properties, {first:g} to {last:g}"
-                return f"At {temperature:.4g} {_unit(zero)}, the {self.name} leaves {known}."
+                fate = "" if self.name != "water" else ": it freezes" if temperature < first else ": it boils"
+                return f"At {temperature:.4g} {_unit(zero)}, the {self.name} leaves {known}{fate}."
         return None
 
     def strain(self, low: float, high: float, zero: float = 0.0) -> str | None:

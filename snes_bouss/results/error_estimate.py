@@ -14,6 +14,8 @@ class Resolution:
     worst_point: list[float]  # the centre of the cell that adds most
     left_out: str  # what no estimate on this mesh can see
     by_cell: Array = field(repr=False)  # (cells,) this rank's parts of `error`
+    of_cells: float = 0.0  # what `error` would be, were no heat flow infinite
+    of_polygons: float = 0.0  # the size of what straight cells along a curve leave out
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Accuracy:
     tolerance: float
     met: bool
     relative_error: float | None  # the largest of the errors, each over its scale as in Resolution
-    order: float | None  # at which the estimate fell with the mean distance between unknowns; None on the first level
+    order: float | None  # at which the estimate fell with the mean distance between unknowns, if the levels show one
     errors: dict[str, float]  # of the heat flows, by boundary
     levels: list[Level]
     hottest_error: float | None = None  # in degrees, where sources or fluxes set the hottest temperature

@@ -1,7 +1,7 @@
 """What a solve found, as plain data."""
 
 from dataclasses import dataclass, field, replace
-from math import pi
+from math import inf, pi
 from numbers import Real
 from typing import Any
 
@@ -18,13 +18,12 @@ from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import cautions, regime
+from snes_bouss.results import regime
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.error_estimate import Accuracy, Resolution
 from snes_bouss.results.heat import HeatBalance, WallHeat, wall_heat
 from snes_bouss.results.regime import Regime
 from snes_bouss.support.arrays import Array, sum_into
-from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import global_max, global_range
 
 
@@ -56,6 +55,16 @@ class Findings:
     options: dict[str, str] = field(default_factory=dict)
     accuracy: Accuracy | None = None
     resolution: Resolution | None = None
+    bounds: tuple[float, float] = (-inf, inf)  # on the temperature, from the walls, the sources and the start
+    failed_checks: dict[str, list[str]] = field(default_factory=dict)  # the warnings, by the name of their check
+
+    def warn(self, check: str, texts: list[str]) -> None:
+        """Put these warnings in the place of the check's earlier ones."""
+        earlier = self.failed_checks.pop(check, [])
+        if texts != earlier:
+            self.warnings[:] = [text for text in self.warnings if text not in earlier] + texts
+        if texts:
+            self.failed_checks[check] = texts
 
     @property
     def converged(self) -> bool:
@@ -109,24 +118,12 @@ class Findings:
         return self.heat_flow[name] / (self.coefficients.conductivity * (float(b) - float(a)) * factor)
 
 
-def check_laws(found: Findings) -> None:
-    """Refuse a solution that lies where the laws of its properties do not hold."""
-    fluid, (low, high) = found.problem.fluid, found.fluid_range
-    fault = found.coefficients.laws.fault(low, high) if low <= high else None
-    if fluid is not None and fluid.variable and (outside := fluid.outside_table(low, high, found.problem.zero)):
-        fault = outside
-    if fault:
-        raise InputError(f"{fault} The solution's fluid spans {low:.5g} to {high:.5g}; change the law or the heating.")
-
-
 def gather(equations: Equations, state: State) -> dict[str, Any]:
     """The Findings that follow from a state. A diverged one is reported, not refused. Collective."""
     comm, solid = equations.comm, equations.placement.solid
     with np.errstate(all="ignore"):
         fields, heat = equations.fields(state), wall_heat(equations, state)
         fluid_range = global_range(comm, fields.temperature[~solid])
-        found = regime.assess(equations, fluid_range[1] - fluid_range[0])
-        found.warnings.extend(cautions.after_solving(equations, heat, fluid_range) + cautions.before_solving(equations))
         return {
             **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
             "solid": solid,
@@ -137,11 +134,11 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
             "heat_flow": heat.by_boundary(heat.conducted),
             "heat_carried": heat.by_boundary(heat.carried),
             "heat_radiated": heat.by_boundary(heat.radiated),
-            "radiation_left_out": cautions.radiation_left_out(equations, state),
+            "radiation_left_out": None,
             "temperature_range": global_range(comm, fields.temperature),
             "fluid_range": fluid_range,
             "max_speed": global_max(comm, np.linalg.norm(fields.velocity, axis=2)),
-            "regime": found,
+            "regime": regime.assess(equations, fluid_range[1] - fluid_range[0], state.at.buoyancy),
         }
 
 

@@ -10,6 +10,7 @@ from snes_bouss.results.findings import Findings
 from snes_bouss.support.arrays import Array
 
 _NOISE = 1e-9  # of a temperature's size: a smaller range is round-off
+_FADED = 1e-4  # of the range that a run in time began with: what is left of it no longer matters
 _LEAST_SHARE = 0.1  # of the throughput: smaller heat flows are no scale, as where heat enters and leaves by one wall
 _CANDIDATES, _ZOOMS, _LATTICE = 24, 14, 4
 
@@ -27,7 +28,8 @@ class Goals:
 def goals_of(found: Findings) -> Goals:
     (low, high), stated, balance = found.temperature_range, found.references.stated, found.heat_balance
     rise = max(high, stated[1]) - min(low, stated[0])
-    if not rise > _NOISE * max(abs(low), abs(high), found.scales.temperature):
+    span = found.bounds[1] - found.bounds[0]
+    if not rise > _NOISE * max(abs(low), abs(high), found.scales.temperature) or rise < _FADED * span < np.inf:
         return Goals(0.0, 0.0, False)
     heat = max(map(abs, [*found.heat_flow.values(), *found.heat_radiated.values(), balance.generated]))
     problem = found.problem

@@ -15,6 +15,7 @@ from snes_bouss.support.arrays import Array, sum_into
 
 _CARRIED = Term(walls.carried_heat, HEAT, on_walls=True)
 _OUTFLOW = Term(lambda at: walls.outflow(at, "crossed") * at.chi, HEAT, on_walls=True)
+_NOISE = 1e-9  # of the heat that the problem's scales suggest
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,15 @@ class HeatBalance:
     throughput: float  # half the sum of the magnitudes of all parts
     radiated: float = 0.0
     stored: float = 0.0  # what warms the domain, in a time run
+    heat_in: float = 0.0  # from the sources, and through the boundaries that bring more than they take
+    heat_out: float = 0.0  # into the sinks, and through the other boundaries
+    noise: float = 0.0  # a heat flow that the solver cannot tell from none
 
     @property
     def imbalance(self) -> float:
-        """Heat in less heat out, over the throughput."""
+        """Heat in less heat out and stored, over the throughput."""
         net = self.conducted + self.carried + self.radiated + self.generated - self.stored
-        return net / self.throughput if self.throughput else 0.0
+        return 0.0 if self.throughput <= self.noise else net / self.throughput
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +102,14 @@ def wall_heat(equations: Equations, state: State) -> WallHeat:
     generated, stored = in_cells.T
     throughput = sum(np.abs(part).sum() for part in (conducted + radiated, carried, generated, stored)) / 2
     sums = np.array([conducted.sum(), carried.sum(), generated.sum(), throughput, radiated.sum(), stored.sum()])
-    balance = HeatBalance(*equations.comm.allreduce(sums).tolist())
+    tags, total = equations.mesh.facet_tags[facets.cell, facets.side], conducted + radiated + carried
+    by_tag = sum_into(len(equations.mesh.boundaries.holds), tags, total)
+    net = equations.comm.allreduce(np.append(by_tag, [generated.clip(min=0).sum(), generated.clip(max=0).sum()]))
+    s = equations.scales
+    noise = _NOISE * equations.coefficients.conductivity * s.temperature * s.area / s.length * (1 + s.peclet**0.5)
+    net[np.abs(net) <= noise] = 0.0
+    in_and_out = net.clip(min=0).sum(), np.abs(net.clip(max=0)).sum()
+    balance = HeatBalance(*np.append(equations.comm.allreduce(sums), [*in_and_out, noise]).tolist())
     return WallHeat(equations.mesh, facets, conducted, carried, radiated, outflow / facets.area, balance)
 
 

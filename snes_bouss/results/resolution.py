@@ -5,11 +5,12 @@ dissipation that the mesh misses, and the relative error of a heat flow is of th
 """
 
 from functools import cache
+from math import inf
 
 import numpy as np
 
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
-from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.equations import Equations, State
 from snes_bouss.equations.fields import Fields
 from snes_bouss.fem import integration, mapping
 from snes_bouss.fem.basis import Basis, table
@@ -18,12 +19,14 @@ from snes_bouss.fem.quadrature import cell_rule
 from snes_bouss.fem.quantity import Quantity
 from snes_bouss.fem.space import Space
 from snes_bouss.mesh import simplex
+from snes_bouss.results import jumps
 from snes_bouss.results.error_estimate import Resolution
 from snes_bouss.results.findings import Findings
 from snes_bouss.results.goals import Goals, find_peak, goals_of
 from snes_bouss.results.polygons import straightened_walls
 from snes_bouss.results.weak_form import Place, places
 from snes_bouss.support.arrays import Array
+from snes_bouss.support.text import percent
 
 WARN_FROM = 7e-3  # a factor of three from both 2%, which must draw a warning, and 0.2%, which must not
 _HEAT_WEIGHT, _FLOW_WEIGHT = 2.0, 0.06  # error per missed share of the thermal and of the viscous dissipation
@@ -31,10 +34,10 @@ _CONVECTION = 4.0  # the weight of convection beside diffusion in the diagonal
 _CONVECTED = 1.5  # the integral of |u.grad T| over the heat flow, from which on the flow's error counts in full
 
 
-def judge(equations: Equations, found: Findings) -> Resolution:
-    """Collective."""
+def judge(equations: Equations, found: Findings, state: State) -> Resolution:
+    """`found` are the findings of `state`. Collective."""
     mesh, goals = equations.mesh, goals_of(found)
-    by_cell = _missed_shares(equations, found.state, goals) if goals.heat else np.zeros(len(mesh.corners))
+    by_cell = _missed_shares(equations, found.state, state, goals) if goals.heat else np.zeros(len(mesh.corners))
     error = mesh.comm.allreduce(float(by_cell.sum()))
     if goals.heat:  # heat that is lost or gained must be missing from some heat flow
         error = max(error, abs(found.heat_balance.imbalance) * found.heat_balance.throughput / (2 * goals.heat))
@@ -45,36 +48,18 @@ def judge(equations: Equations, found: Findings) -> Resolution:
     names, size = straightened_walls(equations)
     left_out = (
         f"Straight cells follow the curve of {', '.join(names)}. The error estimate leaves out how that polygon "
-        f"differs from the true curve, roughly {_percent(size)}, and refining does not reduce it. Use a mesh of "
+        f"differs from the true curve, roughly {percent(size)}, and refining does not reduce it. Use a mesh of "
         "second order (in Gmsh, -order 2)."
     )
-    if size >= WARN_FROM:
-        found.warnings.append(left_out)
-    return Resolution(error, goals.hottest, point, left_out if names else "", by_cell)
+    whole = inf if jumps.describe(equations, state.at.time) else error
+    return Resolution(whole, goals.hottest, point, left_out if names else "", by_cell, error, size)
 
 
-def warning(resolution: Resolution) -> list[str]:
-    """If the mesh is too coarse."""
-    if resolution.error < WARN_FROM:
-        return []
-    what = "the rise to the hottest temperature" if resolution.of_hottest else "the heat flows"
-    size = _percent(resolution.error) if resolution.error < 0.2 else "20% or more"
-    where = ", ".join(f"{x:.3g}" for x in resolution.worst_point)
-    return [
-        f"The mesh is too coarse, most of all near ({where}): {what} may be off by roughly {size}. "
-        "Add -bouss_accuracy 1e-3, which refines where it is needed, or use a finer mesh."
-    ]
-
-
-def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.1g}'):g}%"
-
-
-def _missed_shares(equations: Equations, fields: Fields, goals: Goals) -> Array:
+def _missed_shares(equations: Equations, fields: Fields, state: State, goals: Goals) -> Array:
     """(cells,)"""
     mesh, placement, c = equations.mesh, equations.placement, equations.coefficients
     space = Space(mesh, _next_element(mesh.dim, equations.spaces.degree))
-    residual, totals = _tested(equations, fields, space.element)
+    residual, totals = _tested(equations, fields, state, space.element)
     viscosity, conductivity, shear, motion, slopes, convected = totals
     heat, length = goals.heat * c.kappa / c.conductivity, equations.scales.length
     shear += (motion + equations.volumes * (c.kappa / length) ** 2) / length**2  # a uniform or still flow has none
@@ -104,10 +89,10 @@ def _next_element(dim: int, degree: int) -> Element:
     return Element(whole.nodes[kept], whole.degree, lambda points: whole.tabulate(points)[..., kept])
 
 
-def _tested(equations: Equations, fields: Fields, element: Element) -> tuple[Array, Array]:
+def _tested(equations: Equations, fields: Fields, state: State, element: Element) -> tuple[Array, Array]:
     """The residual (cells, n, d + 1) of momentum and heat against `element`; and (6, cells): the means of viscosity and
     diffusivity, and the integrals of |grad u|^2, |u|^2, |grad T|^2 and |u.grad T|."""
-    cells, everywhere = len(equations.volumes), places(equations, fields)
+    cells, everywhere = len(equations.volumes), places(equations, fields, state=state)
     residual, totals = np.zeros((cells, element.size, equations.mesh.dim + 1)), np.zeros((6, cells))
     with equations.guarded():
         for place in everywhere:

@@ -40,7 +40,8 @@ class TimeSeries:
         rows = heat_flow, heat_radiated, heat
         if [row.keys() for row in rows] != [columns.keys() for columns in self._kinds]:
             self.time = []
-            self.heat_flow, self.heat_radiated, self.heat = ({name: [] for name in row} for row in rows)
+            empty: list[Columns] = [{name: [] for name in row} for row in rows]
+            self.heat_flow, self.heat_radiated, self.heat = empty
         place = slice(len(self.time) - (self.time[-1:] == [time]), None)
         self.time[place] = [time]
         for columns, row in zip(self._kinds, rows, strict=True):

@@ -38,6 +38,7 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "warnings": regime.pop("warnings"),
         "regime": regime,
         "nusselt": solution.nusselt,
+        "heat": solution.heat,
         "heat_flow": solution.heat_flow,
         "heat_carried": solution.heat_carried,
         "heat_radiated": solution.heat_radiated,
@@ -58,7 +59,8 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "versions": versions(),
     }
     if solution.resolution:
-        summary["resolution"] = {name: v for name, v in vars(solution.resolution).items() if name != "by_cell"}
+        names = ("error", "of_hottest", "worst_point", "left_out")
+        summary["resolution"] = {name: getattr(solution.resolution, name) for name in names}
     if solution.accuracy:
         accuracy = asdict(solution.accuracy)
         summary |= {"heat_flow_error": accuracy.pop("errors"), "accuracy": accuracy}

@@ -8,10 +8,9 @@ import numpy as np
 from snes_bouss.equations import data
 from snes_bouss.equations.cells import Batch
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY, WHOLE_PRESSURE
-from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.equations import NO_STATE, Equations, State
 from snes_bouss.equations.fields import Fields
-from snes_bouss.equations.parameters import STATED
-from snes_bouss.equations.point import Point, Sample
+from snes_bouss.equations.point import RATE, Point, Sample
 from snes_bouss.fem.basis import Basis
 from snes_bouss.fem.quantity import ZERO, Quantity
 
@@ -29,9 +28,12 @@ class Place:
         return sum((term.integrand(self.at) for term in terms if term.on_walls == self.on_walls), ZERO)
 
 
-def places(equations: Equations, fields: Fields, varied: tuple[str, ...] = ()) -> Iterator[Place]:
-    """`fields` hold the pressure as the solver does. The call is collective; going through the places is not."""
-    conditions, physics, falling = equations.conditions(0.0), equations.physics(STATED), None
+def places(
+    equations: Equations, fields: Fields, varied: tuple[str, ...] = (), state: State = NO_STATE
+) -> Iterator[Place]:
+    """`fields` hold the pressure as the solver does, and `state` gives their parameters and rates of change. The call
+    is collective; going through the places is not."""
+    conditions, physics, falling = equations.conditions(state.at.time), equations.physics(state.at), None
     if surfaces := equations.surfaces:
         space = equations.spaces.temperature
         nodes = np.zeros((space.size, 1))
@@ -49,7 +51,10 @@ def places(equations: Equations, fields: Fields, varied: tuple[str, ...] = ()) -
             spread = falling * np.ones_like(surfaces.facets.weights)
             sides = equations.mesh.dim + 1
             values = values | {"irradiation": data.onto_cells(surfaces.facets, spread, batch.cells, sides)}
-        sample = Sample(bases, {name: unknowns[batch.cells] for name, unknowns in whole.items()})
+        own = {name: unknowns[batch.cells] for name, unknowns in whole.items()}
+        for name in (VELOCITY, TEMPERATURE):
+            own |= {RATE + name: batch.gather(RATE + name, state.rates[name])} if state.rates else {}
+        sample = Sample(bases, own)
         return Place(batch, on_walls, bases, Point(sample, values, physics, varied))
 
     pairs = zip(equations.batches, conditions.data, strict=True)

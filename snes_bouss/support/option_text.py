@@ -100,8 +100,8 @@ class Expansion:
             text = decode(_path(name.removesuffix(":yaml")).read_bytes())
         except OSError as error:
             raise InputError(f"Cannot read the options file {name}: {error.strerror}. Check the path.") from None
-        if not text.strip():
-            self._warn(f"The options file {name} is empty.")
+        if not any(line.strip() and not line.lstrip().startswith("#") for line in text.split("\n")):
+            self._warn(f"The options file {name} is empty{', but for comments' * bool(text.strip())}.")
         elif is_yaml or name.lower().endswith(_YAML_ENDINGS) or text.startswith(("%YAML ", "---")):
             if "\0" in text:
                 raise InputError(f"{name} is not text. Save it as plain text.")

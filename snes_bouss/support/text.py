@@ -1,6 +1,7 @@
-"""Text as editors really save it."""
+"""Text as editors really save it, and numbers as messages give them."""
 
 import codecs
+from collections.abc import Sequence
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,3 +27,13 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.removeprefix(codecs.BOM_UTF8).decode(wide_encoding(data) or "cp1252", "replace")
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def percent(share: float) -> str:
+    """To one digit."""
+    return f"{float(f'{100 * share:.1g}'):g}%"
+
+
+def place(point: Sequence[float]) -> str:
+    round_off = 1e-12 * max(map(abs, point))
+    return f"({', '.join(f'{x if abs(x) > round_off else 0:.3g}' for x in point)})"

@@ -34,7 +34,7 @@ WORDS += [
     "5e3",
 ]
 LIST = "from petsc4py import PETSc; import json; print(json.dumps(PETSc.Options().getAll()))"
-OURS = "import sys; from snes_bouss.cli import main as m; m._start_petsc(m._read_options(sys.argv[1:])); "
+OURS = "import sys; from snes_bouss.cli import main as m; m._start_petsc(m._read_options(sys.argv[1:])[0]); "
 PETSCS = "import sys, petsc4py; from mpi4py import MPI; petsc4py.init(['host', *sys.argv[1:]]); "
 
 

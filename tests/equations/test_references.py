@@ -53,7 +53,9 @@ def test_an_inlet_gives_the_outside_temperature_unless_an_opening_does():
 def test_fluid_that_enters_by_an_outlet_is_pointed_out():
     walls = {"left": Wall(temperature=1), "bottom": Wall(open=True, temperature=0), "right": Wall(open=True)}
     solution = solve(Problem(Mesh(n=4), ra=1e3, walls=walls | {"top": Wall(open=True)}))
-    assert warned(solution, "enters", "'right'", "-bouss_bc_right_ambient") and not warned(solution, "'bottom'")
+    assert warned(solution, "enters", "'right'", "-bouss_bc_right_ambient") and not warned(
+        solution, "enters", "'bottom'"
+    )
 
 
 @pytest.mark.parametrize("right", [Wall(robin=(5, -15)), Wall(heat_flux=-150)])

@@ -204,7 +204,7 @@ def test_a_run_that_falls_short_says_so():
 
 def test_crank_nicolson_is_warned_of_when_it_rings():
     evolution = run(Problem(Mesh(n=4), ra=0), 0.5, {"ts_type": "cn", "ts_dt": 0.05})
-    assert "zigzag" in evolution.solution.warnings[0]
+    assert any("zigzag" in text for text in evolution.solution.warnings)
 
 
 @pytest.mark.parametrize(

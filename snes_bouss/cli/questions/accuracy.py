@@ -24,7 +24,7 @@ class Accuracy(Question):
         def on_level(finer: Solver) -> None:
             nonlocal refined
             refined = True
-            job.introduce(finer)
+            job.introduce(finer, self.expect(job, finer))
             job.watch(finer)
 
         job.watch(solver)

@@ -5,8 +5,10 @@ from typing import Any, ClassVar
 
 from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
+from snes_bouss.driver import conclusion
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.results.doubt import stability_note
 from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
@@ -17,10 +19,15 @@ class Question:
 
     accepts: ClassVar[Sequence[str]] = ()  # the other questions that it answers along the way, by name
     solver_options: Mapping[str, Any] = {}  # defaults for the solver; the user's options win
+    purpose = checks.STEADY
     one_rayleigh: ClassVar[bool] = True  # whether the heading can name the Rayleigh number
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self.problem = problem  # what the solver is made for
+
+    def expect(self, job: Job, solver: Solver) -> checks.Subject:
+        """What is known before the solve, for the heading and its warnings. Collective."""
+        return conclusion.expected(solver.system.equations, self.purpose)
 
     def answer(self, job: Job, solver: Solver) -> Answer:
         """`solver` holds the restart's state, if there is one, and is destroyed afterwards. Collective."""

@@ -12,6 +12,7 @@ from snes_bouss.cli.questions.base import Question
 from snes_bouss.cli.questions.stability import EXACT_MASS, add_verdict, describe_frequency, monitor_of
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.results.diagrams import draw_branch, draw_growth
 from snes_bouss.results.solution import Solution
 from snes_bouss.results.summary import strict
@@ -24,7 +25,7 @@ class Branch(Question):
     """One mesh, fine enough for the higher end."""
 
     accepts = ("stability",)
-    solver_options = EXACT_MASS
+    solver_options, purpose = EXACT_MASS, checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self._end = read.number("bouss_branch", 0.0, above=0)
@@ -46,6 +47,7 @@ class Branch(Question):
         answer.summary |= {"bifurcations": found.bifurcations, "branch_reached": found.reached}
         if found.verdict:
             answer.lines.append(f"The state above is the last one found, at Ra = {last:.6g}.")
+            answer.lines += what_was_varied(self.problem, found)
             add_verdict(answer, found.verdict)
         return answer
 
@@ -75,7 +77,27 @@ def run_search(
 def describe(event: branch.Row, si: bool) -> str:
     motion = f", with {describe_frequency(event['frequency'], si)}" if event["frequency"] else ""
     modes = f", where {event['modes']} modes cross together" if event["modes"] > 1 else ""
-    return f"{_KINDS[event['kind']]} at Ra = {event['ra']:.6g}{' by the height' * si}{motion}{modes}."
+    where = f"Ra = {event['ra']:.6g}{' by the height' * si}"
+    if event.get("temperature_difference"):
+        where += f" (a temperature difference of {event['temperature_difference']:.4g} K)"
+    elif si:
+        where += f" ({event['gravity_factor']:.4g} times the gravity)"
+    return f"{_KINDS[event['kind']]} at {where}{motion}{modes}."
+
+
+def what_was_varied(stated: Problem, found: branch.Branch) -> list[str]:
+    """In SI units, where Ra is no number of the user's."""
+    if stated.fluid is None:
+        return []
+    factor = found.solution.problem.fluid.gravity / stated.fluid.gravity
+    varied = f"  Gravity was varied: that state, with its heat flows, is for {factor:.4g} times the real gravity."
+    if not branch.scales_with_heating(found.solution):
+        return [varied + " With radiation or variable properties, no change of the heating does quite the same."]
+    return [
+        varied,
+        f"  The real gravity gives the same flow, with these properties of the fluid, at {factor:.4g} times all "
+        "temperature differences, sources and heat flows.",
+    ]
 
 
 def extent(found: branch.Branch) -> str:

@@ -7,10 +7,11 @@ from snes_bouss.analysis.branch import Branch
 from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
-from snes_bouss.cli.questions.branch import describe, extent, run_search
+from snes_bouss.cli.questions.branch import describe, extent, run_search, what_was_varied
 from snes_bouss.cli.questions.stability import EXACT_MASS, add_modes, examine
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.support import options
 
 
@@ -18,7 +19,7 @@ class Critical(Question):
     """With -bouss_stability too, the verdict is on the state at the given Ra."""
 
     accepts = ("stability", "accuracy")
-    solver_options = EXACT_MASS
+    solver_options, purpose = EXACT_MASS, checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self._reach = read.number("bouss_critical_reach", critical.REACH, above=1)
@@ -37,7 +38,7 @@ class Critical(Question):
         if judged:
             answer.lines += ["At the given Ra:", *judged.lines]
             answer.summary |= judged.summary
-        answer.lines += _lines(found)
+        answer.lines += _lines(found) + what_was_varied(self.problem, found) * bool(found.rows)
         if found.critical:
             error, ra = found.critical.get("ra_error"), found.critical["ra"]
             is_accurate = not self._accuracy or (error is not None and error <= self._accuracy * ra)

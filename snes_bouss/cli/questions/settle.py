@@ -13,11 +13,12 @@ from snes_bouss.cli.questions.stability import add_verdict, monitor_of
 from snes_bouss.cli.questions.time import InTime, headline
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.support import options
 
 
 class Settle(InTime):
-    accepts = ("stability",)
+    accepts, purpose = ("stability",), checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         require_slepc()
@@ -64,10 +65,12 @@ def _lines(settled: Settled) -> list[str]:
     kind = f"periodic, with period {settled.period:.5g}{seconds}" if settled.period else "irregular"
     lines = [f"Settled: {kind}. Mean heat flow into the domain, from time {settled.since:.6g}{seconds} on:"]
     width = max(map(len, settled.heat_flow), default=0)
-    for name, mean in settled.heat_flow.items():
+    for name, heat in settled.heat.items():
         notes = f" +/- {settled.uncertainty[name]:.1e}, swing {settled.swing[name]:.4g}" if settled.swing[name] else ""
-        notes += f", and {settled.heat_radiated[name]:.7g} radiated" if settled.heat_radiated.get(name) else ""
-        lines.append(f"  {report._plain(name):<{width}} {mean + 0.0:14.7g}{notes}")
+        conducted, radiated = settled.heat_flow[name], settled.heat_radiated.get(name, 0.0)
+        carried = heat - conducted - radiated if settled.solution.heat_carried[name] else 0.0
+        parts, balance = (conducted, radiated, carried), settled.solution.heat_balance
+        lines.append(f"  {report._plain(name):<{width}} {report.heat_with_parts(sum(parts), parts, balance, notes)}")
     if settled.nusselt is not None:
         lines.append(f"Mean Nusselt number: {settled.nusselt:.6f}")
     return lines

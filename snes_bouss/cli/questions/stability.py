@@ -10,6 +10,7 @@ from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.accuracy import Accuracy
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.results.diagrams import draw_spectrum
 from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
@@ -21,7 +22,7 @@ _LISTED = 6
 
 class Stability(Accuracy):
     accepts = ("accuracy",)
-    solver_options = EXACT_MASS
+    solver_options, purpose = EXACT_MASS, checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         require_slepc()

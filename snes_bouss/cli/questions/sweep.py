@@ -12,6 +12,7 @@ from snes_bouss.cli.questions.base import note_doubt
 from snes_bouss.cli.questions.stability import EXACT_MASS, examine
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
+from snes_bouss.results import checks
 from snes_bouss.results.diagrams import draw_sweep
 from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
@@ -31,7 +32,7 @@ class Sweep(Accuracy):
         self._judges = read.flag("bouss_stability")
         if self._judges:
             require_slepc()
-            self.solver_options = EXACT_MASS
+            self.solver_options, self.purpose = EXACT_MASS, checks.STABILITY
         super().__init__(read, max(self._problems, key=lambda each: each.ra or 0.0))
 
     def answer(self, job: Job, solver: Solver) -> Answer:
@@ -45,16 +46,19 @@ class Sweep(Accuracy):
             return self.solve(job, solver)
 
         for problem, solution in zip(remaining, sweep.sweep(solver, remaining, solve), strict=False):
-            answer, row = Answer(solution, solution.converged), sweep.row(problem, solution)
+            answer, judged = Answer(solution, solution.converged), {}
             if self._judges:
                 answer, verdict = examine(job, solver, solution)
-                row["stability"] = verdict.summary()
-            rows.append(row)
+                judged["stability"] = verdict.summary()
+            rows.append(sweep.row(problem, solution) | judged)
             job.save(solver, solution)
             if self._judges and verdict.interrupted:
                 break
         if not self._judges:
             note_doubt(answer)
+        last = list(answer.solution.warnings)
+        earlier = [(row["ra"], text) for row in rows[:-1] for text in row.get("warnings", []) if text not in last]
+        answer.solution.warn("earlier_rows", [f"At Ra = {ra:.4g}: {text}" for ra, text in earlier])
         converged = all(row["converged"] for row in rows)
         answer.answered = converged and all(sweep.is_finished(row) for row in rows)
         answer.lines += [report.sweep_table(rows), *_verdicts(rows)]

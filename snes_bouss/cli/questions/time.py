@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
+from snes_bouss.analysis.course import Course
 from snes_bouss.analysis.time import FRAMES, Evolution, evolve
 from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.driver.solver import Solver
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import files
+from snes_bouss.results import checks, files
 from snes_bouss.results.diagrams import draw_series
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
@@ -47,7 +48,7 @@ class InTime(Question):
 
     def watch(self, job: Job, evolution: Evolution) -> None:
         """Show progress, write checkpoints and heed signals."""
-        stepper, flows = evolution.stepper, evolution.series.heat_flow
+        stepper, flows = evolution.stepper, evolution.series.heat
         if evolution.time >= self._due or perf_counter() > self._last_line + _PATIENCE:
             self._due, self._last_line = evolution.time + (stepper.end - evolution.start) / _LINES, perf_counter()
             largest = max((column[-1] for column in flows.values()), key=lambda flow: flow + 2 * abs(flow), default=0)
@@ -70,13 +71,20 @@ class Time(InTime):
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         super().__init__(read, problem)
         self._end = read.number("bouss_time", 0.0, above=0)
-        if read.text("bouss_restart") and read.text("bouss_initial_temperature"):
-            raise InputError("-bouss_restart and -bouss_initial_temperature both give the start. Leave one out.")
+        self._has_start = read.text("bouss_initial_temperature") is not None
+
+    def expect(self, job: Job, solver: Solver) -> checks.Subject:
+        goes_on = isinstance(job.notes, dict) and "time" in job.notes  # then the start lies behind the checkpoint
+        if job.restart and self._has_start and not goes_on:
+            raise InputError(
+                "-bouss_initial_temperature and the steady state of -bouss_restart both give the start. Leave one out."
+            )
+        if job.restart:
+            solver.load(job.restart, exact=True)
+        return Course(solver).subject() if goes_on else Course(solver).begin()
 
     def answer(self, job: Job, solver: Solver) -> Answer:
         job.saver.defer_signals()
-        if job.restart:
-            solver.load(job.restart, exact=True)
         evolution = evolve(
             solver,
             self._end,

@@ -1,0 +1,99 @@
+"""The one path from a state to an answer. Every question takes it for each state that it reports."""
+
+from dataclasses import replace
+from math import isfinite
+from time import perf_counter
+
+from snes_bouss.equations.equations import Equations, State
+from snes_bouss.problem.fluids import SLACK
+from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution
+from snes_bouss.results.bounds import Range
+from snes_bouss.results.checks import Purpose, Subject
+from snes_bouss.results.convergence import Convergence
+from snes_bouss.results.findings import Findings, gather
+from snes_bouss.results.solution import Solution
+from snes_bouss.results.trapped import trapped_heat
+from snes_bouss.support.errors import InputError
+
+CHECK_THE_STATED = "Check the stated temperatures, and their unit."
+
+
+class OutsideTheLaws(InputError):
+    """A `solution` was found, but where the laws of its properties do not hold."""
+
+    def __init__(self, solution: Solution, fault: str) -> None:
+        super().__init__(fault)
+        self.solution = solution
+        solution.convergence = replace(solution.convergence, converged=False, explanation=fault)
+
+
+def expected(equations: Equations, purpose: Purpose) -> Subject:
+    """What is known before a steady solve. Collective."""
+    return Subject(equations, purpose, bounds.touched(equations), equations.scales.expected_range)
+
+
+def as_found(equations: Equations, purpose: Purpose, found: Findings, buoyancy: float = 1.0) -> Subject:
+    fluid_range = bounds.clipped(found.fluid_range, found.bounds)
+    return Subject(equations, purpose, fluid_range, found.regime.temperature_difference, buoyancy)
+
+
+def conclude(
+    equations: Equations,
+    state: State,
+    convergence: Convergence,
+    purpose: Purpose,
+    *,
+    judges_mesh: bool,
+    allowed: Range | None = None,
+    difference: float | None = None,
+) -> Solution:
+    """The state's findings, with the warnings of all checks. Collective.
+
+    A run in time gives the bounds that its past has `allowed`. A continuation gives the `difference` of temperature by
+    which it counts Ra.
+    """
+    solution = Solution(**gather(equations, state), convergence=convergence)
+    solution.bounds = allowed or bounds.allowed(equations)
+    if difference is not None:
+        solution.regime = regime.assess(equations, difference, state.at.buoyancy)
+    is_a_state = (convergence.converged or purpose.in_time) and all(map(isfinite, solution.temperature_range))
+    if not is_a_state:
+        subject = expected(equations, purpose)
+        checks.review(subject, solution, trust_state=False)
+        _add_likely_cause(subject, solution)
+        return solution
+    if judges_mesh:
+        started = perf_counter()
+        solution.resolution = resolution.judge(equations, solution, state)
+        solution.seconds["resolution"] = perf_counter() - started
+    solution.radiation_left_out = radiation_hint.left_out(equations, state, solution)
+    checks.review(as_found(equations, purpose, solution, state.at.buoyancy), solution, trust_state=True)
+    return solution
+
+
+def law_fault(equations: Equations, fluid_range: Range, slack: float = SLACK) -> str:
+    """Why the laws of the fluid's properties do not hold over this range, if they do not."""
+    problem, (low, high) = equations.problem, fluid_range
+    if not low <= high:
+        return ""
+    is_variable = problem.fluid is not None and problem.fluid.variable
+    outside = problem.fluid.outside_table(low, high, problem.zero, slack) if is_variable else None
+    return outside or equations.coefficients.laws.fault(low, high) or ""
+
+
+def refuse_unlawful_walls(equations: Equations) -> None:
+    """Collective."""
+    if fault := law_fault(equations, bounds.touched(equations)):
+        raise InputError(f"{fault} {CHECK_THE_STATED}")
+
+
+def _add_likely_cause(subject: Subject, failed: Solution) -> None:
+    """Put the physical reason why a steady solve failed before the solver's own account."""
+    equations, convergence = subject.equations, failed.convergence
+    if convergence.reason == "DIVERGED_USER":
+        return
+    cause = equations.coefficients.laws.fault(*failed.fluid_range) or trapped_heat(equations)
+    if not cause and (where := regime.turbulence(equations, regime.expected(equations), subject.fluid_range)):
+        cause = f"{where}, the real flow is likely turbulent, and the laminar equations may have no steady state."
+    if cause:
+        failed.convergence = replace(convergence, explanation=f"{cause} {convergence.explanation}")

@@ -1,0 +1,86 @@
+"""Checks that a state is a good solution of the equations."""
+
+from math import isinf
+
+import numpy as np
+
+from snes_bouss.results import resolution
+from snes_bouss.results.checks.subject import Subject
+from snes_bouss.results.findings import Findings
+from snes_bouss.results.goals import goals_of
+from snes_bouss.support.text import percent, place
+
+_BACKFLOW = 0.01  # the share of the flow through the domain that may come in by an outlet unremarked
+_STILL = 1e-9  # of the speed's scale
+_IMBALANCE = 0.02  # of the heat that passes
+_OVERSHOOT = 0.01  # of the rise from the coldest temperature to the hottest
+_REFINE = "Add -bouss_accuracy 1e-3, which refines where it is needed, or use a finer mesh."
+
+
+def _remedy(subject: Subject, found: Findings) -> str:
+    can_adapt = not subject.purpose.in_time and not (found.resolution and isinf(found.resolution.error))
+    return _REFINE if can_adapt and subject.purpose.assumes_steady else "Use a finer mesh, or add -bouss_refine 1."
+
+
+def unstated_inflow(subject: Subject, found: Findings) -> list[str]:
+    equations, heat = subject.equations, found.wall_heat
+    placement, on = equations.placement, (heat.facets.cell, heat.facets.side)
+    inflow, unstated = np.maximum(-heat.outflow, 0) * heat.facets.area, ~placement.facets("temperature")[on]
+    through = max(equations.comm.allreduce(inflow.sum()), _STILL * equations.scales.speed * equations.scales.area)
+    warnings = []
+    for placed in placement.with_condition("open"):
+        share = equations.comm.allreduce(inflow[placed.mask[on] & unstated].sum()) / through
+        if share > _BACKFLOW:
+            warnings.append(
+                f"Fluid enters through the open boundary '{placed.name}' ({share:.0%} of all that enters), and nothing "
+                f"states its temperature. For an opening to still fluid, use -bouss_bc_{placed.name}_ambient T."
+            )
+    return warnings
+
+
+def heat_balance(subject: Subject, found: Findings) -> list[str]:
+    balance = found.heat_balance
+    if not abs(balance.imbalance) > _IMBALANCE:
+        return []
+    stored = f", and {balance.stored:.3g} is stored" if balance.stored else ""
+    element = " The default element keeps the balance better." * (found.element in ("taylor-hood", "mini"))
+    return [
+        f"Heat is not conserved on this mesh: {balance.heat_in:.3g} goes in and {balance.heat_out:.3g} goes out"
+        f"{stored}.{element} {_remedy(subject, found)}"
+    ]
+
+
+def temperature_bounds(subject: Subject, found: Findings) -> list[str]:
+    (least, most), (low, high) = found.bounds, found.temperature_range
+    allowed, warnings = _OVERSHOOT * goals_of(found).rise, []
+    for sign, reached, bound, words in ((-1, low, least, "falls to"), (1, high, most, "rises to")):
+        if sign * (reached - bound) > allowed > 0:
+            causes = "walls, sources and the start" if subject.purpose.in_time else "walls and sources"
+            warnings.append(
+                f"The temperature {words} {reached:.4g} near {place(_extreme_point(found, sign))}, outside the bounds "
+                f"that {causes} allow: nothing takes it {'above' if sign > 0 else 'below'} {bound:.4g}. The mesh does "
+                f"not resolve the flow there. {_remedy(subject, found)}"
+            )
+    return warnings
+
+
+def _extreme_point(found: Findings, sign: int) -> list[float]:
+    """The centre of the hottest cell, or with the sign -1 the coldest."""
+    values = (sign * found.state.temperature).max(axis=1)
+    mine = [(values[cell], found.mesh.corners[cell].mean(axis=0).tolist()) for cell in np.argsort(-values)[:1]]
+    return max(found.mesh.comm.allreduce(mine))[1]
+
+
+def polygonal_walls(_: Subject, found: Findings) -> list[str]:
+    judged = found.resolution
+    return [judged.left_out] if judged and judged.of_polygons >= resolution.WARN_FROM else []
+
+
+def coarse_mesh(subject: Subject, found: Findings) -> list[str]:
+    judged = found.resolution
+    if not judged or judged.of_cells < resolution.WARN_FROM:
+        return []
+    what = "the rise to the hottest temperature" if judged.of_hottest else "the heat flows"
+    size = percent(judged.error) if judged.error < 0.2 else "20% or more"
+    harm = "" if isinf(judged.error) else f": {what} may be off by roughly {size}"
+    return [f"The mesh is too coarse, most of all near {place(judged.worst_point)}{harm}. {_remedy(subject, found)}"]

@@ -1,0 +1,69 @@
+"""Checks that the problem, as it was stated, is the one that the user has in mind."""
+
+from snes_bouss.results import jumps
+from snes_bouss.results.bounds import NOTHING, spanning
+from snes_bouss.results.checks.subject import Subject
+from snes_bouss.support.parallel import anywhere
+
+_LIKE_KELVIN = (230.0, 380.0)  # where the coldest wall of an everyday problem lies, in kelvin
+
+
+def mesh_file(subject: Subject) -> list[str]:
+    return list(subject.equations.mesh.warnings)
+
+
+def temperature_unit(subject: Subject) -> list[str]:
+    equations, problem = subject.equations, subject.equations.problem
+    of_walls = equations.references.stated if equations.placement.has("temperature", "robin", "ambient") else NOTHING
+    low, high = spanning(of_walls, subject.start)
+    level_matters = problem.fluid is not None and (problem.fluid.follows_temperature or problem.radiates)
+    if not (level_matters and problem.temperature_unit is None and _LIKE_KELVIN[0] < low < _LIKE_KELVIN[1]):
+        return []
+    return [
+        f"The temperatures, {low:g} to {high:g}, are taken as degrees Celsius, but look like kelvin. Say which "
+        "they are with -bouss_temperature_unit K or C."
+    ]
+
+
+def radiating_slip_walls(subject: Subject) -> list[str]:
+    equations = subject.equations
+    return [
+        f"The slip wall '{placed.name}' radiates like any other wall, and is no mirror. If it stands for a "
+        f"plane of symmetry, mesh the whole, or come near to it with -bouss_bc_{placed.name}_emissivity 0."
+        for placed in equations.placement.with_condition("slip")
+        if equations.problem.radiates and placed.wall.emissivity is None and anywhere(equations.comm, placed.mask)
+    ]
+
+
+def outside_temperature(subject: Subject) -> list[str]:
+    equations, references = subject.equations, subject.equations.references
+    opened = [placed.name for placed in equations.placement.with_condition("open")]
+    if not (opened and equations.coefficients.ri):
+        return []
+    taken = f"The flow depends on it, and {references.reference:g} was taken."
+    remedy = f"State it with -bouss_bc_{opened[0]}_ambient T in place of _open."
+    if not references.sources:
+        return [f"No opening or inlet states the outside temperature. {taken} {remedy}"]
+    if len(set(references.sources.values())) > 1 and not set(references.sources) <= set(references.inlets):
+        return [f"The openings disagree on the outside temperature. {taken} {remedy}"]
+    return []
+
+
+def missing_capacities(subject: Subject) -> list[str]:
+    equations, regions = subject.equations, subject.equations.placement.regions
+    if equations.problem.fluid is None or not subject.purpose.stores_heat:
+        return []
+    lacks = equations.placement.solid.copy()
+    for _, region, cells in regions:
+        lacks &= ~cells | (region.capacity is None)
+    return [
+        f"The solid '{name}' has no heat capacity of its own, so it stores heat as the fluid does, and this answer "
+        f"depends on that. Give -bouss_region_{name}_capacity, its density times its specific heat; most solids have "
+        "1e6 to 4e6 J/(m^3 K)."
+        for name, region, cells in regions
+        if region.solid and anywhere(equations.comm, cells & lacks)
+    ]
+
+
+def temperatures_that_meet(subject: Subject) -> list[str]:
+    return list(filter(None, [jumps.describe(subject.equations)]))
