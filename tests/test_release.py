@@ -29,15 +29,20 @@ def test_public_names_remain():
     assert issubclass(InputError, ValueError)
 
 
-@pytest.mark.parametrize("name", RECORDED["signatures"])
-def test_arguments_keep_their_names_places_and_defaults(name):
-    old, new = RECORDED["signatures"][name], cases.parameters(attrgetter(name)(snes_bouss))
+def assert_compatible(old, new):
+    """Of two lists of a function's parameters."""
+    old, new = ([[name, kind, default.partition(" at 0x")[0]] for name, kind, default in rows] for rows in (old, new))
     positional = [row for row in old if row[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     defaults = {row[0]: row[2] for row in new}
     assert all(defaults[argument] == default for argument, _, default in old)
     added = [row for row in new if row[0] not in [argument for argument, *_ in old]]
     assert all("_empty" not in default or kind.startswith("VAR") for _, kind, default in added)
+
+
+@pytest.mark.parametrize("name", RECORDED["signatures"])
+def test_arguments_keep_their_names_places_and_defaults(name):
+    assert_compatible(RECORDED["signatures"][name], cases.parameters(attrgetter(name)(snes_bouss)))
 
 
 @parallel
