@@ -1,10 +1,13 @@
 """The unknowns that walls and solids fix."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from snes_bouss.equations import slip
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY, Discretization
-from snes_bouss.equations.placement import Placement
+from snes_bouss.equations.inlets import MovingWall, is_crossed
+from snes_bouss.equations.placement import PlacedWall, Placement
 from snes_bouss.fem.space import Space
 from snes_bouss.problem.values import evaluate
 from snes_bouss.support.arrays import Array, sum_into
@@ -33,48 +36,52 @@ class Constraints:
             PRESSURE: ~spaces.pressure.touching(fluid),
             TEMPERATURE: spaces.temperature.touching(placement.facets("temperature")),
         }
-        slipping = slip.find(spaces, placement, self.fixed[VELOCITY])
-        self.normal_part = slipping.normal_part if slipping else None
+        slipping = slip.find(spaces, placement)
+        self._blocked = slipping.normal_part if slipping else None
+        self.normal_part = slipping.normal_part * ~self.fixed[VELOCITY][:, None, None] if slipping else None
         self.slip_bends = slipping is not None and slipping.bent
-        if placement.has("velocity"):
+        self._moving = [MovingWall(spaces, placed, fluid) for placed in placement.with_condition("velocity")]
+        if self._moving:
             self._outflow = slip.outflow_weights(spaces, mesh.outer_facets & fluid[:, None])
+            slips = velocity.touching(placement.wetted("slip") | placement.axis)
+            self._adjustable = (self._touched_by(self._moving) == 1) & ~self._still & ~slips
 
     def values(self, time: float) -> dict[str, Array]:
         """(nodes, components) by field, and zero where nothing is fixed. Collective."""
-        spaces, velocity = self._spaces, self._wall_values(self._spaces.velocity, "velocity", time)
-        velocity[self._still] = 0.0
-        if self._placement.has("velocity"):
-            self._refuse_net_flow(time)
-            self._balance(velocity)
-        temperature = self._wall_values(spaces.temperature, "temperature", time)
+        spaces = self._spaces
+        velocity = self._velocities(time) if self._moving else np.zeros((spaces.velocity.size, spaces.mesh.dim))
+        temperature = _mean_of(spaces.temperature, self._placement.with_condition("temperature"), "temperature", time)
         return {VELOCITY: velocity, PRESSURE: np.zeros((spaces.pressure.size, 1)), TEMPERATURE: temperature}
 
-    def _wall_values(self, space: Space, condition: str, time: float) -> Array:
-        """From the walls with this condition; their mean where walls meet."""
-        total, count = np.zeros((space.size, space.components)), np.zeros(space.size)
-        for placed in self._placement.with_condition(condition):
-            on_wall, value = space.touching(placed.mask), getattr(placed.wall, condition)
-            points = space.points()[on_wall] if callable(value) else np.zeros((on_wall.sum(), space.mesh.dim))
-            with shared_errors(space.mesh.comm):
-                values = evaluate(value, points, f"{condition} on '{placed.name}'", space.components > 1, time)
-            total[on_wall] += values.reshape(-1, space.components)
-            count += on_wall
-        return total / np.maximum(count, 1)[:, None]
+    def _velocities(self, time: float) -> Array:
+        """Where an inlet meets a wall that fluid does not cross, that wall wins, and the inlet makes up for it."""
+        flows = [wall.flows(time) for wall in self._moving]
+        self._refuse_net_flow(np.sum(flows, axis=0))
+        crossed = [is_crossed(self._spaces.mesh.comm.allreduce(of_cells.sum(axis=0))) for of_cells in flows]
+        inlets = [wall for wall, crosses in zip(self._moving, crossed, strict=True) if crosses]
+        lids = [wall for wall in self._moving if wall not in inlets]
+        space, on_lid = self._spaces.velocity, self._touched_by(lids) > 0
+        values, of_lids = (_mean_of(space, [w.placed for w in part], "velocity", time) for part in (inlets, lids))
+        if self._blocked is not None:
+            values -= np.einsum("nij,nj->ni", self._blocked, values)
+        values = np.where(on_lid[:, None], of_lids, values) * ~self._still[:, None]
+        for wall, of_cells, crosses in zip(self._moving, flows, crossed, strict=True):
+            if crosses:
+                wall.deliver(values, of_cells[:, 0], self._adjustable)
+        self._balance(values)
+        return values
+
+    def _touched_by(self, walls: list[MovingWall]) -> Array:
+        """(nodes,): on how many of these walls each velocity node lies."""
+        return sum((wall.nodes for wall in walls), np.zeros(self._spaces.velocity.size, int))
 
     def _per_piece(self, of_cells: Array, count: int) -> Array:
         """Sum a quantity over the cells of each body of fluid."""
         fluid = self.fluid_piece >= 0
         return self._spaces.mesh.comm.allreduce(sum_into(count, self.fluid_piece[fluid], of_cells[fluid]))
 
-    def _refuse_net_flow(self, time: float) -> None:
-        given = np.zeros((len(self.fluid_piece), 2))  # by cell: outflow, and the size it is compared with
-        with shared_errors(self._spaces.mesh.comm):
-            for placed in self._placement.with_condition("velocity"):
-                wall = self._spaces.facets(placed.mask)
-                u = evaluate(placed.wall.velocity or (), wall.points, f"velocity on '{placed.name}'", True, time)
-                densities = np.stack([(u * wall.normals).sum(axis=2), np.linalg.norm(u, axis=2)], axis=2)
-                given += sum_into(len(given), wall.cell, np.einsum("fq,fqk->fk", wall.weights, densities))
-        for outflow, size in self._per_piece(given, len(self.closed))[self.closed]:
+    def _refuse_net_flow(self, flows: Array) -> None:
+        for outflow, _, size in self._per_piece(flows, len(self.closed))[self.closed]:
             if abs(outflow) > _LEAK * size:
                 raise InputError(
                     f"The wall velocities carry a net {'outflow from' if outflow > 0 else 'inflow to'} a closed domain "
@@ -82,7 +89,7 @@ class Constraints:
                 )
 
     def _balance(self, values: Array) -> None:
-        """Spread over the walls that fluid crosses what interpolation alone leaves of a net flow into closed fluid."""
+        """Spread over the walls that fluid crosses what little is left of a net flow into closed fluid."""
         space, comm, count = self._spaces.velocity, self._spaces.mesh.comm, len(self.closed)
         outflow, piece = (self._outflow * values).sum(axis=1), np.full(space.size, -1)
         np.maximum.at(piece, space.cell_nodes, self.fluid_piece[:, None])
@@ -94,6 +101,19 @@ class Constraints:
         squares = (self._outflow**2).sum(axis=1)
         share = np.divide(np.abs(outflow), squares, out=np.zeros(space.size), where=squares > 0)
         values -= (np.append(excess, 0.0)[piece] * share)[:, None] * self._outflow
+
+
+def _mean_of(space: Space, walls: Iterable[PlacedWall], condition: str, time: float) -> Array:
+    """(nodes, components): these walls' values of a condition, and their mean where they meet. Collective."""
+    total, count = np.zeros((space.size, space.components)), np.zeros(space.size)
+    for placed in walls:
+        on_wall, value = space.touching(placed.mask), getattr(placed.wall, condition)
+        points = space.points()[on_wall] if callable(value) else np.zeros((on_wall.sum(), space.mesh.dim))
+        with shared_errors(space.mesh.comm):
+            values = evaluate(value, points, f"{condition} on '{placed.name}'", space.components > 1, time)
+        total[on_wall] += values.reshape(-1, space.components)
+        count += on_wall
+    return total / np.maximum(count, 1)[:, None]
 
 
 def _fluid_pieces(spaces: Discretization, placement: Placement) -> tuple[Array, int]:

@@ -6,13 +6,12 @@ import numpy as np
 
 from snes_bouss.equations.data import WallData
 from snes_bouss.equations.discretization import Discretization
+from snes_bouss.equations.inlets import CROSSING, MovingWall, is_crossed, outward_and_speed
 from snes_bouss.equations.placement import PlacedWall, Placement
 from snes_bouss.problem.values import evaluate
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import global_range, shared_errors
-
-_INLET = 1e-3  # the share of a wall's speed that must point inwards for it to be an inlet
 
 
 @dataclass(frozen=True)
@@ -51,27 +50,14 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
     for placed in placement.with_condition("open"):
         opened |= _mean_temperature(spaces, placement, placed, None)
     for placed in placement.with_condition("velocity"):
-        inflow, crossing, speed = comm.allreduce(_flows(spaces, placed))
-        inlets += [placed.name] * int(crossing > _INLET * speed)
-        inflowing |= _mean_temperature(spaces, placement, placed, placed) if inflow > _INLET * speed else {}
+        outflow, crossing, speed = flows = comm.allreduce(MovingWall(spaces, placed, ~placement.solid).flows(0).sum(0))
+        inlets += [placed.name] * is_crossed(flows)
+        if (crossing - outflow) / 2 > CROSSING * speed:
+            inflowing |= _mean_temperature(spaces, placement, placed, placed)
     is_open = placement.has("open", "ambient")
     sources = (ambient or opened or inflowing) if is_open else {}
     ends = list(sources.values()) or stated
     return References(stated, max(hottest - coldest, 0.0), (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
-
-
-def _normal_velocity(spaces: Discretization, placed: PlacedWall, mask: Array) -> tuple[Array, Array, Array]:
-    """The weights, the outward velocity and the speed, each (facets, q), of a moving wall's facets in a mask."""
-    facets = spaces.facets(mask)
-    u = evaluate(placed.wall.velocity or (), facets.points, f"velocity on '{placed.name}'", vector=True)
-    return facets.weights, (u * facets.normals).sum(axis=2), np.linalg.norm(u, axis=2)
-
-
-def _flows(spaces: Discretization, placed: PlacedWall) -> Array:
-    """The integrals of the inward velocity, of the size of the normal one, and of the speed."""
-    with shared_errors(spaces.mesh.comm):
-        weights, outward, speed = _normal_velocity(spaces, placed, placed.mask)
-    return np.array([(weights * part).sum() for part in (np.maximum(-outward, 0), np.abs(outward), speed)])
 
 
 def _mean_temperature(
@@ -83,7 +69,7 @@ def _mean_temperature(
         for placed in placement.with_condition("temperature"):
             mask = placed.mask & opening.mask & ~placement.solid[:, None]
             facets = spaces.facets(mask)
-            weights = facets.weights * (np.maximum(-_normal_velocity(spaces, inlet, mask)[1], 0) if inlet else 1)
+            weights = facets.weights * (np.maximum(-outward_and_speed(inlet, facets, 0.0)[0], 0) if inlet else 1)
             values = evaluate(placed.wall.temperature or 0.0, facets.points, f"temperature on '{placed.name}'")
             sums += weights.sum(), (weights * values).sum()
     weight, total = spaces.mesh.comm.allreduce(sums)

@@ -23,17 +23,22 @@ class Slip:
 
 def outflow_weights(spaces: Discretization, mask: Array) -> Array:
     """(nodes, d): the flow out through the masked facets, for a unit of each velocity unknown. Collective."""
+    return spaces.velocity.assemble(outflow_by_cell(spaces, mask))
+
+
+def outflow_by_cell(spaces: Discretization, mask: Array) -> Array:
+    """Each cell's part (cells, n, d) of those weights."""
     space = spaces.velocity
     weights = np.zeros((len(mask), space.element.size, space.components))
     for cells in spaces.groups(mask.any(axis=1), 10**6):
         points = spaces.points(cells, mask[cells])
         outflow = Quantity({((VELOCITY, i, VALUE), None): normal for i, normal in enumerate(points.normal)})
         weights[cells] = integration.vectors(outflow, spaces.bases(points))[VELOCITY]
-    return space.assemble(weights)
+    return weights[:, : space.nodes_per_cell]
 
 
-def find(spaces: Discretization, placement: Placement, fixed: Array) -> Slip | None:
-    """At the velocity nodes that are not `fixed`. Collective."""
+def find(spaces: Discretization, placement: Placement) -> Slip | None:
+    """Collective."""
     space, dim, walls = spaces.velocity, spaces.mesh.dim, placement.wetted("slip")
     if not anywhere(spaces.mesh.comm, walls | placement.axis):
         return None
@@ -53,5 +58,5 @@ def find(spaces: Discretization, placement: Placement, fixed: Array) -> Slip | N
         mean = space.combine(sum_into(space.size, nodes, facets.area[facet, None] * normals))
     smooth = (blocked.sum(axis=1) == 1) & (np.linalg.norm(mean, axis=1) > 0)
     directions[smooth, :, dim - 1] = mean[smooth] / np.linalg.norm(mean[smooth], axis=1, keepdims=True)
-    normal_part = (directions * (blocked & ~fixed[:, None])[:, None]) @ directions.transpose(0, 2, 1)
+    normal_part = (directions * blocked[:, None]) @ directions.transpose(0, 2, 1)
     return Slip(normal_part, anywhere(spaces.mesh.comm, np.array(turns)))
