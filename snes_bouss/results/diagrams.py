@@ -36,9 +36,27 @@ def _measure(rows: Sequence[Row]) -> tuple[list[float], str]:
     if all(row["nusselt"] is not None for row in rows):
         return [row["nusselt"] for row in rows], "Nu"
     flows = [max(map(abs, row["heat"].values()), default=0.0) for row in rows]
-    if rows and "max_speed" in rows[0] and np.ptp(flows) < 1e-4 * max(flows):
+    if _is_constant(flows) and all("max_speed" in row for row in rows):
         return [row["max_speed"] for row in rows], "top speed"
     return flows, "largest heat flow"
+
+
+def _is_constant(values: Sequence[float]) -> bool:
+    """But for the solver's noise, which is not worth drawing."""
+    return len(values) > 1 and bool(np.ptp(values) < 1e-4 * max(values))
+
+
+def _frame(axes: Any, rows: Sequence[Row], title: str, name: str) -> None:
+    """Axes with Ra along the bottom."""
+    axes.set(title=title, xlabel="Ra", ylabel=name)
+    if _spans_a_decade([row["ra"] for row in rows]):
+        axes.set(xscale="log")
+    else:
+        axes.locator_params(axis="x", nbins=5)
+
+
+def _spans_a_decade(values: Sequence[float]) -> bool:
+    return bool(values) and 0 < 10 * min(values) <= max(values)
 
 
 def draw_branch(axes: Any, rows: Sequence[Row]) -> None:
@@ -53,12 +71,8 @@ def draw_branch(axes: Any, rows: Sequence[Row]) -> None:
         if row["bifurcation"]:
             label, marker = _MARKS[row["bifurcation"]]
             lines[label] = axes.plot(row["ra"], value, marker, color="black", markerfacecolor="white", zorder=3)[0]
-    axes.set(title="Bifurcation diagram", xlabel="Ra", ylabel=name)
-    if rows and max(row["ra"] for row in rows) > 10 * min(row["ra"] for row in rows):
-        axes.set(xscale="log")
-    else:
-        axes.locator_params(axis="x", nbins=5)
-    if rows and np.ptp(values) < 1e-4 * max(values):  # round-off is not worth drawing
+    _frame(axes, rows, "Bifurcation diagram", name)
+    if _is_constant(values):
         axes.set(ylim=(0.9 * values[0], 1.1 * values[0]))
     if lines:
         axes.legend(lines.values(), lines.keys())
@@ -67,20 +81,18 @@ def draw_branch(axes: Any, rows: Sequence[Row]) -> None:
 def draw_growth(axes: Any, rows: Sequence[Row], si: bool) -> None:
     axes.axhline(0, color="black", linewidth=0.8)
     axes.plot([row["ra"] for row in rows], [row["growth_rate"] for row in rows], ".-", color="black")
-    axes.set(title="Leading mode along the branch", xlabel="Ra", ylabel="growth rate" + " (1/s)" * si)
-    if rows and max(row["ra"] for row in rows) > 10 * min(row["ra"] for row in rows):
-        axes.set(xscale="log")
-    else:
-        axes.locator_params(axis="x", nbins=5)
+    _frame(axes, rows, "Leading mode along the branch", "growth rate" + " (1/s)" * si)
 
 
 def draw_sweep(axes: Any, sweep: Sequence[Row]) -> None:
     rows = sorted((row for row in sweep if row["converged"]), key=lambda row: row["ra"])
     values, name = _measure(rows)
     axes.plot([row["ra"] for row in rows], values, "o-", color="black")
-    axes.set(title="Sweep", xlabel="Ra", ylabel=name)
-    if rows and min(*values, rows[0]["ra"]) > 0:
-        axes.set(xscale="log", yscale="log")
+    _frame(axes, rows, "Sweep", name)
+    if _is_constant(values):
+        axes.set(ylim=(0.9 * values[0], 1.1 * values[0]))
+    elif axes.get_xscale() == "log" and min(values) > 0:  # a power law is then a straight line
+        axes.set(yscale="log")
 
 
 def draw_series(axes: Any, series: TimeSeries, si: bool, since: float | None = None) -> None:

@@ -43,13 +43,19 @@ def thin_tick_labels(figure: Any) -> None:
     figure.set_layout_engine("none")
     for axes in (each for panel in figure.axes for each in (panel, *panel.child_axes)):
         for axis in (axes.xaxis, axes.yaxis):
-            low, high = sorted(axis.get_view_interval())
-            slack = 1e-10 * (high - low)
             taken: list[Any] = []
-            for label in axis.get_ticklabels(which="major") + axis.get_ticklabels(which="minor"):
-                if label.get_text() and low - slack <= label.get_position()[axis is axes.yaxis] <= high + slack:
-                    box = label.get_window_extent().padded(_ROOM * figure.dpi / 72)
-                    if box.count_overlaps(taken):
-                        label.set_visible(False)
-                    else:
-                        taken.append(box)
+            for label in _in_view(axis):
+                box = label.get_window_extent().padded(_ROOM * figure.dpi / 72)
+                if box.count_overlaps(taken):
+                    label.set_visible(False)
+                else:
+                    taken.append(box)
+
+
+def _in_view(axis: Any) -> list[Any]:
+    """Its tick labels, the major ones first. Matplotlib also lists some beyond the ends, which it does not draw."""
+    scale, k = axis.get_transform().transform, "xy".index(axis.axis_name)
+    low, high = scale(axis.get_view_interval())
+    labels = [label for which in ("major", "minor") for label in axis.get_ticklabels(which=which) if label.get_text()]
+    shares = (scale(np.array([label.get_position()[k] for label in labels])) - low) / (high - low)
+    return [label for label, share in zip(labels, shares, strict=True) if -1e-10 <= share <= 1 + 1e-10]

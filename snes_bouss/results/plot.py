@@ -20,7 +20,7 @@ from snes_bouss.support.parallel import on_root
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 _SLENDEREST = 10  # of the domains that are drawn to scale: the longer side over the shorter
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 1.15, 0.6, 0.5  # inches round a picture, for its labels and its colour bar
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 1.35, 0.6, 0.5  # inches round a picture, for its labels and its colour bar
 _TALLEST, _TITLE, _PANEL = 4.5, 0.3, 3.0  # inches: of a picture, the figure's title, and a row of panels
 Panel = Callable[[Any], None]  # draws on the matplotlib axes that it is given; called on rank 0 alone
 
@@ -49,7 +49,7 @@ def _figure(solution: Findings, section: Section, mode: Section | None, more: Se
     from matplotlib.figure import Figure
 
     si, columns = solution.problem.fluid is not None, 3 if mode or len(more) == 1 else 2
-    rows, width = ceil((2 + len(more)) / columns), 13.5 if mode else 11 if columns == 3 else 10
+    rows, width = ceil((2 + len(more)) / columns), 15 if mode else 11
     places, above = _place_pictures(section, 3 if mode else 2, width)
     height = _TITLE + above + _PANEL * rows
     figure = Figure(figsize=(width, height), dpi=150, layout="constrained")
@@ -114,13 +114,13 @@ def _frame(axes: Any, section: Section, title: str, si: bool) -> None:
     axes.set(xlim=section.x[[0, -1]], ylim=section.y[[0, -1]], aspect="auto" if stretched else "equal")
     axes.locator_params(axis="x", nbins=2 if _is_narrow(section) else "auto")
     axes.tick_params(axis="x", labelrotation=90 * _is_narrow(section))
-    axes.set(title=title + section.cut + " (not to scale)" * stretched)
+    axes.set_title(title + section.cut + " (not to scale)" * stretched, pad=17)  # clear of the colour bar's exponent
     axes.set(xlabel=section.labels[0] + " (m)" * si, ylabel=section.labels[1] + " (m)" * si)
     x, y = np.insert(section.lines, 2, np.nan, axis=1).reshape(-1, 2).T  # one line, broken after each segment
     axes.plot(x, y, color="black", linewidth=1.0)
 
 
-def _filled(axes: Any, section: Section, values: Any, colours: str, label: str, centred: bool = False) -> None:
+def _filled(axes: Any, section: Section, values: Any, colours: Any, label: str, centred: bool = False) -> None:
     values = np.ma.masked_outside(np.ma.masked_invalid(values), -1e100, 1e100)
     if values.count():
         margin = 1e-9 * (abs(values).max() or 1.0)
@@ -146,8 +146,15 @@ def draw_temperature(axes: Any, section: Section, si: bool = False) -> None:
 
 
 def draw_streamlines(axes: Any, section: Section, si: bool = False) -> None:
-    _filled(axes, section, np.hypot(section.u, section.v), "YlGnBu", "speed" + " (m/s)" * si)
-    _draw_flow(axes, section)
+    from matplotlib import colormaps, colors
+
+    speed = np.hypot(section.u, section.v)
+    if np.ma.masked_invalid(speed).max() == 0:
+        axes.text(0.5, 0.5, "at rest", transform=axes.transAxes, ha="center", va="center", backgroundcolor="white")
+    else:
+        pale = colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.65, 64)))  # black arrows show on all of it
+        _filled(axes, section, speed, pale, "speed" + " (m/s)" * si)
+        _draw_flow(axes, section)
     _frame(axes, section, "Streamlines", si)
 
 

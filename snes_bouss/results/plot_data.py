@@ -12,6 +12,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import anywhere
 
 _SAMPLES = 120_000
+_STILL = 1e-9  # of the problem's scale of speed: a slower flow is the solver's noise
 _PIECES = 4  # in which a curved edge is drawn
 _QUARTERS = [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 4, 5]]  # of a curved face, by its nodes
 
@@ -49,6 +50,8 @@ def sample(solution: Findings) -> Section:
 
     values, depth = Locator(mesh).sample(points.reshape(-1, dim), evaluate)
     values[depth < -1e-6] = np.nan
+    if not (np.abs(values[:, :dim]) > _STILL * solution.scales.speed).any():
+        values[:, :dim] *= 0
     grids = values.T.reshape(dim + 3, len(y), len(x))
     normal = next((axis for axis in range(dim) if axis not in axes), None)
     cut = "" if normal is None else f" at {'xyz'[normal]} = {bounds[normal].mean():.3g}"

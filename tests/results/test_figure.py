@@ -164,6 +164,23 @@ def test_panels_of_heat_show_all_of_it():
         assert list(axes.lines[0].get_ydata()) == [1, 2]
 
 
+def test_a_sweep_does_not_magnify_noise():
+    """All the heat of a source leaves, whatever Ra."""
+    alike, axes = {"nusselt": None, "converged": True}, Figure().subplots()
+    heats = {ra: {"far": -2 + 1e-9 * k} for k, ra in enumerate((1e3, 1e5, 1e4))}
+    diagrams.draw_sweep(axes, [alike | {"ra": ra, "heat": heat, "heat_flow": heat} for ra, heat in heats.items()])
+    assert axes.get_ylim() == pytest.approx((1.8, 2.2))
+
+
+def test_rest_has_no_streamlines_but_its_mode_has(drawn):
+    walls = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}
+    rest, moving = (solve(Problem(Mesh("cavity", n=3), ra=1e3, walls=each)) for each in (walls, {}))
+    figure = drawn(rest, mode=moving.fields)
+    axes = panel(figure, "Streamlines")
+    assert not axes.collections and [text.get_text() for text in axes.texts] == ["at rest"]
+    assert panel(figure, "Leading mode").patches
+
+
 @pytest.mark.parametrize("axisymmetric, source", [(False, 1), (True, -1)])
 def test_closed_streamlines_have_arrows_along_the_flow(drawn, axisymmetric, source):
     """Heated within and cooled at the sides, fluid rises in the middle: in two rolls, or in a ring round the axis."""
@@ -181,7 +198,7 @@ def test_closed_streamlines_have_arrows_along_the_flow(drawn, axisymmetric, sour
 
 SHAPES = [(9.5, 1e-3), (0.105, 1.0)]
 SHAPES += [
-    pytest.param(*shape, marks=IN_CI) for shape in [(1, 1e-4), (2.9, 1e-3), (40, 0.01), (0.31, 1e3), (0.02, 1.0)]
+    pytest.param(*shape, marks=IN_CI) for shape in [(1, 2e-4), (2.9, 1e-3), (40, 0.01), (0.31, 1e3), (0.02, 1.0)]
 ]
 
 
@@ -190,14 +207,14 @@ def test_labels_stay_apart_and_on_the_page(drawn, height, width):
     box = shapes.box([width * (shapes.graded(3, 0) - 1.25), width * height * shapes.graded(3, 0)])
     walls = {"left": Wall(temperature=20), "right": Wall(temperature=20 + 1e-9 / (width * min(height, 1)) ** 3)}
     solution = solve(Problem(shuffled(box, sides_of(box)), fluid="air", walls=walls))
-    rows = [{"ra": ra, "nusselt": ra**0.25, "converged": True} for ra in (1e4, 7e4)]  # with labels on minor ticks
+    rows = [{"ra": ra, "nusselt": ra**0.25, "converged": True} for ra in (1e4, 2e5)]  # with labels on minor ticks
     figure = drawn(solution, partial(diagrams.draw_sweep, sweep=rows), mode=solution.fields)
     figure.draw_without_rendering()
     texts = []
     for axes in (each for outer in figure.axes for each in (outer, *outer.child_axes)):
         texts.append(axes.title)
         for k, axis in enumerate((axes.xaxis, axes.yaxis)):
-            low, high = axis.get_view_interval() + 1e-10 * np.ptp(axis.get_view_interval()) * np.array([-1, 1])
+            low, high = axis.get_view_interval() + 1e-12 * np.abs(axis.get_view_interval()) * np.array([-1, 1])
             ticks = [text for text in axis.get_ticklabels(which="both") if low <= text.get_position()[k] <= high]
             assert sum(bool(text.get_text()) for text in ticks) >= 2 or (axes not in figure.axes and k == 0)
             texts += [*ticks, axis.label, axis.offsetText]
