@@ -16,6 +16,7 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checkpoint
+from snes_bouss.results.checks.statement import of_mesh
 from snes_bouss.results.probes import check_points
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
@@ -74,11 +75,10 @@ class Run:
         mesh = self._problem.with_resolved_mesh().mesh
         distributed = mesh.distribute(self._comm)
         sizes, path = survey(distributed), self._job.outputs.summary
-        self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes, distributed.warnings))
+        warnings = of_mesh(distributed, self._problem)
+        self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes, warnings))
         if path:
-            write_summary(
-                path, {"mesh": mesh.settings() | asdict(sizes), "warnings": list(distributed.warnings)}, self._comm
-            )
+            write_summary(path, {"mesh": mesh.settings() | asdict(sizes), "warnings": warnings}, self._comm)
         return True
 
 

@@ -5,6 +5,14 @@ from dataclasses import dataclass
 
 from snes_bouss.support.arrays import Array
 
+# These ask for an option, and so are dropped once it is given.
+PERIODIC_NOTE = (
+    "The mesh marks boundaries as periodic, but they are walls unless you join them with -bouss_bc_NAME_periodic OTHER."
+)
+AXISYMMETRIC_WARNING = (
+    "The mesh's elements are axisymmetric, but the problem is solved as a plane one unless you add -bouss_axisymmetric."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Group:

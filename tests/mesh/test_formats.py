@@ -74,6 +74,98 @@ def test_med_with_cells_that_are_in_no_group(tmp_path):
     assert_same(*(read(gmsh_file(tmp_path, ROOM + "Mesh.SaveAll = 1;", name)) for name in ("a.med", "a.msh")))
 
 
+QUARTER = """Point(1) = {1, 0, 0}; Point(2) = {2, 0, 0}; Line(1) = {1, 2}; Transfinite Curve{1} = 3;
+Mesh.ElementOrder = 2; Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 2} {Curve{1}; Layers{3}; %s}
+"""
+RAISED = (
+    'Extrude {0, 0, 1} {Surface{5}; Layers{2}; Recombine;} Physical Surface("a") = {5}; Physical Volume("b") = {1};'
+)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        QUARTER % "Recombine;" + 'Physical Curve("a") = {1}; Physical Surface("b") = {5};',
+        QUARTER % "Recombine;" + RAISED,
+        QUARTER % "" + RAISED + "Mesh.SecondOrderIncomplete = 1;",
+    ],
+    ids=["quad9", "hex27", "prism15"],
+)
+def test_med_with_every_kind_of_second_order_cell(tmp_path, script):
+    pytest.importorskip("h5py")
+    assert_same(*(read(gmsh_file(tmp_path, script, name)) for name in ("a.med", "a.msh")))
+
+
+SQUARE = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float), [("triangle", [(0, 1, 2), (0, 2, 3)])]
+
+
+def test_med_with_groups_of_nodes(tmp_path):
+    pytest.importorskip("h5py")
+    mesh = pytest.importorskip("meshio").Mesh(*SQUARE, point_data={"point_tags": np.array([1, 1, 0, 2])})
+    mesh.point_tags = {1: ["floor"], 2: ["sensor"]}
+    mesh.write(tmp_path / "a.med")
+    found = read(tmp_path / "a.med")
+    assert [(g.name, found.points[g.members].mean(axis=1).tolist()) for g in found.boundaries] == [
+        ("floor", [[0.5, 0]])
+    ]
+    assert "left out: sensor" in " ".join(found.notes)
+
+
+def test_all_pieces_of_a_vtu_file_are_joined(tmp_path):
+    meshio, texts = pytest.importorskip("meshio"), []
+    for k in range(3):
+        meshio.Mesh(SQUARE[0] + (k, 0, 0), SQUARE[1], cell_data={"cell_tags": [[k + 1] * 2]}).write(tmp_path / "a.vtu")
+        texts.append((tmp_path / "a.vtu").read_text())
+    pieces = [text[text.index("<Piece") : text.index("</UnstructuredGrid")] for text in texts]
+    (tmp_path / "a.vtu").write_text(texts[0].replace(pieces[0], "".join(pieces)))
+    mesh = read(tmp_path / "a.vtu")
+    assert len(mesh.points) == 8 and not mesh.warnings
+    found = {g.name: mesh.points[mesh.cells[g.members], 0].mean() for g in mesh.regions}
+    assert found == pytest.approx({"1": 0.5, "2": 1.5, "3": 2.5})
+
+
+def test_xdmf_with_a_grid_for_each_set_of_tags(tmp_path):
+    def item(rows, kind="Int"):
+        return f'<DataItem Dimensions="{len(rows)} {len(rows[0])}" NumberType="{kind}" Format="XML">{" ".join(map(str, np.ravel(rows)))}</DataItem>'  # noqa: E501
+
+    def grid(kind, cells, tags=None):
+        points = f'<Geometry GeometryType="XYZ">{item(SQUARE[0], "Float")}</Geometry>'
+        values = tags and f'<xi:include/><Attribute Name="tags" Center="Cell">{item(tags)}</Attribute>'
+        return f'<Grid><Topology TopologyType="{kind}">{item(cells)}</Topology>{values or points}</Grid>'
+
+    pytest.importorskip("h5py")
+    grids = grid("Triangle", SQUARE[1][0][1]), grid("Triangle", [(0, 2, 3)], [[7]]), grid("PolyLine", [(1, 2)], [[7]])
+    (tmp_path / "a.xdmf").write_text(f'<Xdmf Version="3.0" xmlns:xi="x"><Domain>{"".join(grids)}</Domain></Xdmf>')
+    mesh = read(tmp_path / "a.xdmf")
+    assert len(mesh.cells) == 2 and [(g.name, g.members.tolist()) for g in mesh.regions] == [("7", [1])]
+    assert [(g.name, g.members.tolist()) for g in mesh.boundaries] == [("7", [[1, 2]])]
+
+
+def test_su2_sections_that_say_nothing_of_the_cells_draw_no_warning(tmp_path):
+    pytest.importorskip("meshio")
+    path = gmsh_file(tmp_path, ROOM, "a.su2")
+    reference = read(path)
+    path.write_text(path.read_text() + "NPERIODIC= 1\nPERIODIC_INDEX= 0\n" + "0.0 0.0 0.0\n" * 3 + "FFD_NBOX= 0\n")
+    assert_same(read(path), reference)
+
+
+@pytest.mark.parametrize(
+    "name, text, message",
+    [
+        ("a.msh", '(0 "a comment")\n(2 2)\n', "Fluent.*inp"),
+        ("a.msh", "3 1 3\n0 0 1\n", "FreeFEM.*savevtk"),
+        ("a.unv", "    -1\n", "I-DEAS.*gmsh mesh.unv"),
+        ("case/constant/polyMesh/points", "", "OpenFOAM.*foamToVTK"),
+        ("folder/a.msh", "", "is a folder"),
+    ],
+)
+def test_other_formats_are_named_with_a_way_to_convert_them(tmp_path, name, text, message):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / name.split("/")[0])
+
+
 def test_groups_in_cell_data_of_other_names(tmp_path):
     meshio = pytest.importorskip("meshio")
     points, cells = (
@@ -90,62 +182,6 @@ def test_groups_in_cell_data_of_other_names(tmp_path):
     assert groups(cell_data={"Material": [[0, 4], [7]], "quality": [[0.5, 1], [1.0]]}) == (["0", "4", "7"], "")
     names, warning = groups(cell_data={"Material": [[0, 4], [7]], "part": [[1, 1], [2]]})
     assert not names and "Material, part" in warning
-
-
-ABAQUS = """*Heading
-** As Abaqus/CAE writes it
-*Part, name=Block
-*Node
-{nodes}
-*Element, type=DC3D8
-7, 1, 2, 5, 4, 7, 8,
- 11, 10
-*Element, type=DC3D8, elset=Steel
-9, 2, 3, 6, 5, 8, 9, 12, 11
-*Elset, elset=Air, generate
- 7, 7, 1
-*Nset, nset=Air
- 1, 2, 4, 5, 7, 8, 10, 11
-*End Part
-*Assembly, name=Assembly
-*Instance, name=Block-1, part=Block
-*End Instance
-*Elset, elset=_Hot_S6, internal, instance=Block-1
- air,
-*Surface, type=ELEMENT, name="Hot wall"
-_hot_s6, S6
-*Nset, nset=Cold, instance=Block-1, generate
- 3, 12, 3
-*End Assembly
-""".format(nodes="\n".join(f"{k + 1}, {k % 3}., {k // 3 % 2}., {k // 6}." for k in range(12)))
-
-
-def test_abaqus_sets_surfaces_and_heat_transfer_elements(tmp_path):
-    (tmp_path / "a.inp").write_text(ABAQUS)
-    mesh = read(tmp_path / "a.inp")
-    walls = {g.name: (len(g.members), set(mesh.points[g.members, 0].flat)) for g in mesh.boundaries}
-    assert walls == {"Hot wall": (2, {0}), "Cold": (2, {2})} and "Cold" in mesh.notes[-1]
-    for region, centre in zip(mesh.regions, (1.5, 0.5), strict=True):
-        corners = mesh.points[mesh.cells[region.members]]
-        assert (simplex.volumes(corners).sum(), corners[..., 0].mean()) == pytest.approx((1, centre))
-    assert [region.name for region in mesh.regions] == ["Steel", "Air"]
-
-
-@pytest.mark.parametrize(
-    "old, new, message",
-    [
-        ("*End Instance", "0., 0., 2.\n*End Instance", "moved"),
-        ("*End Part", "*Include, input=more.inp", "includes other files"),
-        ("_hot_s6, S6", "warm, S6", "set 'warm'"),
-        ("_hot_s6, S6", "air,", "which sides"),
-        (" 11, 10", " 11", "8 nodes each"),
-        ("DC3D8, elset", "SPRINGA, elset", "unsupported cell type .SPRINGA"),
-    ],
-)
-def test_abaqus_files_that_would_be_misread_are_refused(tmp_path, old, new, message):
-    (tmp_path / "a.inp").write_text(ABAQUS.replace(old, new))
-    with pytest.raises(InputError, match=message):
-        read(tmp_path / "a.inp")
 
 
 @pytest.mark.parametrize("suffix", ["med", "su2", "vtk"])
@@ -174,7 +210,7 @@ def test_text_formats_as_editors_save_them(tmp_path, suffix, encoding, ending):
 
 @pytest.mark.parametrize(
     "name, absent, command",
-    [("a.geo", "gmsh", "gmsh"), ("a.vtu", "meshio", "meshio"), ("a.med", "h5py", "meshio h5py")],
+    [("a.geo", "gmsh", "gmsh"), ("a.vtu", "meshio", "meshio"), ("a.med", "h5py", "h5py")],
 )
 def test_a_missing_package_is_named_with_its_command(tmp_path, monkeypatch, name, absent, command):
     (tmp_path / name).write_text("x")
@@ -207,6 +243,30 @@ def test_a_geo_script_from_windows_with_an_include_and_no_group_of_cells(comm, t
     (tmp_path / "a.geo").write_text(script, "utf-16")
     found = sizes(comm, tmp_path / "a.geo")
     assert [found.measure, found.boundaries[0].measure] == pytest.approx([3, 3]) and found.boundaries[0].name == "Süd"
+
+
+PLATE = 'SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 0.5; Rectangle(1) = {0, 0, 0, 1, 1};\n'
+GROUPS = 'Physical Curve("floor") = {1}; Physical Curve("side") = {2}; Physical Curve("lid") = {3};'
+
+
+@pytest.mark.parametrize(
+    "script, area",
+    [
+        (PLATE + GROUPS, 1),
+        (PLATE + 'Include "groups.geo";\n', 1),
+        (PLATE + GROUPS + " Mesh 2; Extrude{1, 0, 0}{Curve{2};}\n", 2),
+        (PLATE + "Geometry.HideCompounds = 1;\n" + GROUPS + "\n", 1),
+    ],
+    ids=["no last line end", "nor in an included file", "meshed early", "an old option"],
+)
+def test_all_of_a_geo_script_counts(tmp_path, script, area):
+    pytest.importorskip("gmsh")
+    (tmp_path / "a.geo").write_text(script)
+    (tmp_path / "groups.geo").write_text(GROUPS)
+    mesh = read(tmp_path / "a.geo")
+    assert [group.name for group in mesh.boundaries] == ["floor", "side", "lid"]
+    assert simplex.volumes(mesh.points[mesh.cells]).sum() == pytest.approx(area)
+    assert ("HideCompounds" in " ".join(mesh.notes)) == ("HideCompounds" in script)
 
 
 @pytest.mark.parametrize(

@@ -123,6 +123,14 @@ def test_a_flattened_mesh_gives_the_answer_of_its_plan(comm, shared_path, plan, 
         solve(Problem(flattened, walls={"lids": Wall(temperature=0)}))
 
 
+def test_any_number_of_layers_flattens(comm, tmp_path):
+    slab = gmsh_file(tmp_path, PLAN + SLAB.replace("Layers{1}", "Layers{3}") % ("", ""), "slab.msh")
+    assert not Mesh(slab).distribute(comm).warnings
+    sources = Mesh(slab, flatten=True), gmsh_file(tmp_path, PLAN + FLAT, "flat.msh")
+    found, wanted = (solve(Problem(source, ra=1e3, walls=WALLS)) for source in sources)
+    assert found.heat_flow == pytest.approx(wanted.heat_flow, rel=1e-9)
+
+
 @pytest.mark.parametrize("axis", range(3))
 def test_a_dmplex_is_flattened_along_any_axis(comm, axis):
     plex = PETSc.DMPlex().createBoxMesh(
@@ -138,11 +146,15 @@ def test_a_dmplex_is_flattened_along_any_axis(comm, axis):
 def test_what_is_not_an_extrusion_is_not_flattened(comm):
     points, cell = bricks(1)
     tapered, box = points * np.where(points[:, 2:] == 1, [0.8, 0.8, 1], 1), grid(1, 3)
+    fine = grid(3, 3)
+    inside = (abs(fine.points[fine.cells].mean(axis=1) - 0.5) < 1 / 6).all(axis=1)
     for mesh in (
-        Mesh.from_arrays(*bricks(2), flatten=True),
+        Mesh.from_arrays(fine.points, fine.cells, regions={"chip": inside}, flatten=True),
+        Mesh.from_arrays(
+            fine.points, fine.cells, {"patch": np.vstack([g.members[:2] for g in fine.boundaries])}, flatten=True
+        ),
         Mesh.from_arrays(tapered, cell, flatten=True),
         Mesh.from_arrays(box.points, box.cells, regions={"wedge": [0]}, flatten=True),
-        Mesh("cube", n=2, flatten=True),
         Mesh("cavity", n=2, flatten=True),
     ):
         with pytest.raises(InputError, match="not an extrusion"):

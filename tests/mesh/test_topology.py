@@ -73,7 +73,8 @@ def test_joined_walls_are_interior(dim, count, n, refine):
     [
         (1, [("left", "right")], "two cells across"),
         (3, [("left", "top")], r"not a translation apart: one reaches from \(0, 0\) to \(0, 1\)"),
-        (3, [("left", "left")], "named twice"),
+        (3, [("left", "left")], "its own partner"),
+        (3, [("left", "right"), ("left", "top")], "named twice"),
         (3, [("left", "rigth")], "no boundary 'rigth'"),
     ],
 )

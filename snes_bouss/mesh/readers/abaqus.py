@@ -6,184 +6,217 @@ meshio is not used because it gives sets to the wrong elements when only some *E
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.mesh.readers.cutting import FACES
+from snes_bouss.mesh.readers.abaqus_cards import Card, nodes_of, placed, read_model
+from snes_bouss.mesh.readers.cutting import sides
 from snes_bouss.mesh.readers.listing import VTK_SHAPES, Block, Label, Listing, Shape, label_of
-from snes_bouss.mesh.readers.numbers import Numbers, whole
-from snes_bouss.support.arrays import Array, ramps, row_ids
+from snes_bouss.mesh.readers.node_sets import outer_faces, with_node_sets
+from snes_bouss.mesh.readers.numbers import whole
+from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
+from snes_bouss.support.arrays import Array, ramps
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.text import decode
 
 _ENTITY = re.compile(r"(line|surface|volume)\d+")  # Gmsh makes a set of each, beside the user's groups
-_Card = tuple[str, dict[str, str], str]  # keyword, parameters, data
+_NUMBER = re.compile(r"\d{1,18}")
+_NONE = np.zeros(0, int)
+
+
+@dataclass(frozen=True, eq=False)
+class _Elements:
+    """Those of one *ELEMENT card."""
+
+    kind: str
+    shape: Shape
+    numbers: Array
+    nodes: Array
+
+    def block(self, members: Array, label: Label) -> Block:
+        return self.shape.block(self.nodes[np.isin(self.numbers, members)], (label,))
+
+    @property
+    def is_shell(self) -> bool:
+        return bool(re.match(r"(D?S|STRI|(SF)?M3D|R3D)\d", self.kind))
 
 
 class _Sets:
-    """Sets of element or node numbers. Their names hold in any letter case, and a set may be given in parts."""
+    """Sets of element or node numbers. Their names hold in any letter case, and a set may be given in parts.
 
-    def __init__(self) -> None:
-        self._parts: dict[str, list[Array]] = defaultdict(list)
+    An assembly's sets may name those of its `part`.
+    """
+
+    def __init__(self, part: "_Sets | None" = None) -> None:
+        self._members: dict[str, list[Array]] = defaultdict(list)
+        self._part = part
         self.shown: dict[str, str] = {}  # those that become groups, as they are first spelt
 
     def __getitem__(self, name: str) -> Array:
         key = name.strip('" ').lower()
-        key = key if key in self._parts else key.split(".", 1)[-1]  # after an instance's name
-        if key not in self._parts:
-            raise InputError(f"it uses the set '{name}', which it does not define. Export it again.")
-        return np.concatenate(self._parts[key])
+        if key in self._members:
+            return np.concatenate(self._members[key])
+        if self._part:
+            return self._part[name.split(".", 1)[-1]]  # after the instance's name
+        raise InputError(f"it uses the set '{name}', which it does not define. Export it again.")
+
+    def listed(self, word: str) -> Array:
+        """One number, or the members of a set."""
+        number = word.rpartition(".")[2] if self._part else word
+        return np.array([int(number)]) if _NUMBER.fullmatch(number) else self[word]
 
     def add(self, name: str, members: Array, hidden: bool = False) -> None:
-        self._parts[name.lower()].append(members)
+        self._members[name.lower()].append(members)
         if not hidden:
             self.shown.setdefault(name.lower(), name)
 
-    def read(self, keyword: str, parameters: dict[str, str], data: str) -> None:
-        name = parameters.get(keyword, "")
+    def read(self, card: Card) -> None:
+        name, keyword = card.parameters.get(card.keyword, ""), card.keyword
         if name.startswith("gmsh:"):  # meshio's bookkeeping
             return
-        words = [word.strip() for word in re.split(r"[,\n]", data) if word.strip()]
+        words = [word.strip() for word in re.split(r"[,\n]", card.data) if word.strip()]
         named = [word for word in words if word[0].isalpha() or word[0] in '_"']
-        members = whole(_numbers(keyword, " ".join(word for word in words if word not in named)), keyword)
-        if "generate" in parameters:
-            first, last, step = (
-                np.array([[*whole(row, keyword), 1, 1][:3] for row in _rows(keyword, data)], int).reshape(-1, 3).T
-            )
+        members = whole(card.numbers(" ".join(word for word in words if word not in named)), keyword)
+        if "generate" in card.parameters:
+            rows = [[*whole(row, keyword), 1, 1][:3] for row in card.rows()]
+            first, last, step = np.array(rows, int).reshape(-1, 3).T
             counts = ((last - first) // step.clip(min=1) + 1).clip(min=0)
             if counts.sum() > 1e8:
                 raise InputError(f"its set '{name}' claims more than it can hold. Export it again.")
             members = np.repeat(first, counts) + ramps(counts) * np.repeat(step, counts)
-        self.add(name, np.concatenate([members, *(self[word] for word in named)]), "internal" in parameters)
+        owner = self._part if self._part and "instance" in card.parameters else self
+        members = _NONE if owner._part else members  # the assembly's own nodes, such as reference points
+        self.add(name, np.concatenate([members, *map(owner.listed, named)]), "internal" in card.parameters)
+
+
+class _Scope:
+    """The mesh's own cards or the assembly's, and the nodes, elements and sets that they define."""
+
+    def __init__(self, cards: list[Card], part: "_Scope | None" = None) -> None:
+        self.nodes: list[Array] = [np.zeros((0, 4))]
+        self.elements: list[_Elements] = []
+        self.element_sets: _Sets = _Sets(part.element_sets if part else None)
+        self.node_sets: _Sets = _Sets(part.node_sets if part else None)
+        self.surfaces: list[Card] = []
+        self.materials: dict[str, list[Array]] = defaultdict(list)
+        has_sets = any(card.keyword == "elset" for card in cards)
+        for card in cards:
+            parameters = card.parameters
+            if card.keyword == "node" and card.data.strip():
+                self.nodes.append(nodes_of(card))
+                numbers = _NONE if part else whole(self.nodes[-1][:, 0], "*NODE")
+                self.node_sets.add(parameters.get("nset", ""), numbers, hidden=True)
+            elif card.keyword == "element" and card.data.strip():
+                self.elements.append(_elements(card))
+                name = parameters.get("elset", "")
+                hidden = not name or (has_sets and bool(_ENTITY.fullmatch(name.lower())))
+                self.element_sets.add(name, self.elements[-1].numbers, hidden)
+            elif card.keyword in ("elset", "nset"):
+                (self.element_sets if card.keyword == "elset" else self.node_sets).read(card)
+            elif card.keyword == "surface" and parameters.get("type", "").lower() == "node":
+                members = [self.node_sets.listed(word) for word, _ in _pairs(card)]
+                self.node_sets.add(parameters.get("name", ""), np.concatenate([_NONE, *members]))
+            elif card.keyword == "surface" and parameters.get("type", "element").lower() == "element":
+                self.surfaces.append(card)
+        for card in cards:
+            if card.keyword.endswith("section") and {"elset", "material"} <= card.parameters.keys():
+                self.materials[card.parameters["material"]].append(self.element_sets[card.parameters["elset"]])
+
+    @property
+    def names(self) -> set[str]:
+        surfaces = {card.parameters.get("name", "").lower() for card in self.surfaces}
+        return surfaces | self.element_sets.shown.keys() | self.node_sets.shown.keys()
 
 
 def read_abaqus(data: bytes) -> Listing:
-    cards = list(_cards(decode(data)))
-    if any(keyword == "include" or "input" in parameters for keyword, parameters, _ in cards):
-        raise InputError("it includes other files. Export the mesh as one file.")
-    moved = [bool(re.search("[1-9]", body)) for keyword, _, body in cards if keyword in ("instance", "system")]
-    if any(moved) or sum(keyword == "instance" for keyword, _, _ in cards) > 1:
-        raise InputError(
-            "it is an assembly of several parts, or of a moved one. Export it without parts and assemblies."
-        )
-    nodes, kinds, elements, node_sets = [np.zeros((0, 4))], [], _Sets(), _Sets()
-    has_sets = any(keyword == "elset" for keyword, _, _ in cards)
-    for keyword, parameters, body in cards:
-        if keyword == "node" and body.strip():
-            nodes.append(_nodes(body))
-            node_sets.add(parameters.get("nset", ""), whole(nodes[-1][:, 0], "*NODE"), hidden=True)
-        elif keyword == "element" and body.strip():
-            kinds.append(_elements(parameters.get("type", "").upper(), body))
-            name = parameters.get("elset", "")
-            elements.add(name, kinds[-1][1][:, 0], not name or (has_sets and bool(_ENTITY.fullmatch(name.lower()))))
-        elif keyword in ("elset", "nset"):
-            (elements if keyword == "elset" else node_sets).read(keyword, parameters, body)
+    model = read_model(decode(data))
+    part = _Scope(model.mesh)
+    assembly, instance = _Scope(model.assembly, part), model.instance.parameters.get("name") if model.instance else None
+    dim = max((each.shape.dim for each in part.elements), default=0)
+    cells = [each for each in part.elements if each.shape.dim == dim and dim > 1]
+    whole_blocks = [each.shape.block(each.nodes) for each in cells]
 
-    dim = max((shape.dim for shape, _ in kinds), default=0)
-    cells = [(shape, rows) for shape, rows in kinds if shape.dim == dim and dim > 1]
-    blocks = [shape.block(rows[:, 1:]) for shape, rows in cells]
-    for name in elements.shown.values():
-        blocks += [
-            shape.block(rows[np.isin(rows[:, 0], elements[name]), 1:], (label_of(name),)) for shape, rows in kinds
-        ]
-    for keyword, parameters, body in cards:
-        if keyword == "surface" and parameters.get("type", "element").lower() == "element":
-            blocks += _surface(label_of(parameters.get("name", "")), body, elements, cells, kinds)
-    from_nodes = list(_on_node_sets(node_sets, blocks, dim)) if cells else []
-    names = ", ".join(dict.fromkeys(str(block.labels[0]) for block in from_nodes))
-    note = f"These node sets became boundaries, of the outer faces whose corners they all hold: {names}."
-    table = np.vstack(nodes)
-    return Listing(whole(table[:, 0], "*NODE"), table[:, 1:], blocks + from_nodes, notes=(note,) * bool(names))
+    def of_part(name: str) -> Label:
+        """Where the assembly has a group of the same name, the part's goes by its full name."""
+        return f"{instance or 'part'}.{name}" if name.lower() in assembly.names else label_of(name)
+
+    blocks = list(whole_blocks)
+    node_sets: dict[Label, Array] = {}
+    scopes: list[tuple[_Scope, Callable[[str], Label]]] = [(part, of_part), (assembly, label_of)]
+    for scope, label in scopes:
+        for name in scope.element_sets.shown.values():
+            blocks += [each.block(scope.element_sets[name], label(name)) for each in part.elements]
+        for card in scope.surfaces:
+            blocks += _surface(label(card.parameters.get("name", "")), card, scope.element_sets, part.elements, dim)
+        node_sets |= {label(name): scope.node_sets[name] for name in scope.node_sets.shown.values()}
+        for name, members in scope.materials.items():
+            blocks += _material(name, np.concatenate(members), cells, [part.element_sets, assembly.element_sets])
+
+    table = np.vstack(part.nodes)
+    warnings = (AXISYMMETRIC_WARNING,) * any("AX" in each.kind for each in cells)
+    listing = Listing(whole(table[:, 0], "*NODE"), placed(table[:, 1:], model.instance), blocks, warnings=warnings)
+    return with_node_sets(listing, whole_blocks, node_sets)
 
 
-def _cards(text: str) -> Iterator[_Card]:
-    pieces = re.split(r"(?m)^[ \t]*\*(.*(?:,[ \t]*\n[ \t]*\w+[ \t]*=.*)*)$", re.sub(r"(?m)^[ \t]*\*\*.*$", "", text))
-    for head, body in zip(pieces[1::2], pieces[2::2], strict=True):
-        keyword, *pairs = (part.partition("=") for part in head.split(","))
-        yield (
-            keyword[0].strip().lower(),
-            {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs},
-            body,
-        )
-
-
-def _numbers(section: str, data: str) -> Array:
-    return Numbers(f"*{section.upper()}", data.replace(",", " ").encode()).rest("real")
-
-
-def _rows(section: str, data: str) -> Iterator[Array]:
-    return (_numbers(section, line) for line in data.splitlines() if line.strip())
-
-
-def _nodes(data: str) -> Array:
-    """(n, 4): the number and the point of each."""
-    values, count = _numbers("node", data), len(re.findall(r"(?m)^[ \t]*\S", data))
-    width = len(next(_rows("node", data)))
-    if width not in (3, 4, 7) or len(values) != count * width:  # 7 has a normal too
-        raise InputError("its *NODE lines do not each have a number and 2 or 3 coordinates. Export it again.")
-    return np.pad(values.reshape(count, width), ((0, 0), (0, 1)))[:, :4]
-
-
-def _elements(kind: str, data: str) -> tuple[Shape, Array]:
-    """Their shape, and rows of an element's number and its nodes."""
+def _elements(card: Card) -> _Elements:
+    kind = card.parameters.get("type", "").upper()
     digits = re.search(r"\d+", re.sub(r"[123]D(?=\d)", "", kind).replace("STRI65", "6"))
     size = int(digits[0]) if digits else 0
-    dim = 3 if re.match(r"[A-Z]*[CF]3D", kind) else 2
+    dim = 3 if re.match(r"[A-Z]*[CFH]3D|SC\d", kind) else 2
     if re.match(r"T[23]D|B[23]\d|DC1D|R2D", kind):
-        dim, size = 1, len(next(_rows("element", data))) - 1
+        dim, size = 1, len(next(card.rows())) - 1
     if (dim, size) not in VTK_SHAPES:
         raise InputError(f"it has an unsupported cell type ({kind}). Export only the mesh of the domain.")
-    values = whole(_numbers("element", data), "*ELEMENT")
+    values = whole(card.numbers(), "*ELEMENT")
     if len(values) % (size + 1):
         raise InputError(f"its elements of type {kind} do not have {size} nodes each, so it is cut off or damaged.")
     rows = values.reshape(-1, size + 1)
     if (dim, size) == (1, 3) and kind != "B33H":  # the middle node comes second, except as meshio writes it
         rows = rows[:, [0, 1, 3, 2]]
-    return VTK_SHAPES[dim, size], rows
+    return _Elements(kind, VTK_SHAPES[dim, size], rows[:, 0], rows[:, 1:])
 
 
-def _sides(dim: int, corners: int) -> tuple[tuple[int, ...], ...]:
-    """In the order of Abaqus's S1, S2 and so on."""
-    return FACES[corners] if dim == 3 else tuple((k, (k + 1) % corners) for k in range(corners))
+def _material(name: str, members: Array, cells: list[_Elements], scopes: list[_Sets]) -> list[Block]:
+    """A region, unless a set of that name is one already."""
+    namesakes = [sets[name] for sets in scopes if name.lower() in sets.shown]
+    if any(not len(np.setxor1d(members, namesake)) for namesake in namesakes):
+        return []
+    return [each.block(members, f"{name}_material" if namesakes else label_of(name)) for each in cells]
 
 
-def _surface(
-    label: Label, data: str, elements: _Sets, cells: list[tuple[Shape, Array]], kinds: list[tuple[Shape, Array]]
-) -> Iterator[Block]:
-    """Each line has an element or a set of them, and which of its sides is meant."""
-    by_side = defaultdict(list)
-    for line in filter(str.strip, data.splitlines()):
-        name, side, *_ = (word.strip() for word in f"{line},".split(","))
-        by_side[side.upper()].append(np.array([int(name)]) if re.fullmatch(r"\d{1,18}", name) else elements[name])
+def _pairs(card: Card) -> Iterator[list[str]]:
+    return ([word.strip() for word in f"{line},".split(",")[:2]] for line in card.data.splitlines() if line.strip())
+
+
+def _surface(label: Label, card: Card, sets: _Sets, elements: list[_Elements], dim: int) -> Iterator[Block]:
+    """Each line has an element or a set of them, and which of its sides is meant: by default, those that are free."""
+    by_side, cells = defaultdict(list), [each for each in elements if each.shape.dim == dim]
+    for word, side in _pairs(card):
+        by_side[side.upper()].append(sets.listed(word))
     for side, parts in by_side.items():
         members = np.concatenate(parts)
-        if not re.fullmatch(r"S[1-6]", side):
-            if any(np.isin(rows[:, 0], members).any() for _, rows in cells):
-                raise InputError(f"its surface '{label}' does not say which sides it has. Give them as S1 to S6.")
-            yield from (shape.block(rows[np.isin(rows[:, 0], members), 1:], (label,)) for shape, rows in kinds)
-            continue
-        for shape, rows in cells:
-            for face in _sides(shape.dim, shape.corners)[int(side[1]) - 1 :][:1]:
-                yield Block(shape.dim - 1, rows[np.isin(rows[:, 0], members), 1:][:, face], (label,))
+        yield from (each.block(members, label) for each in elements if each.shape.dim < dim)
+        chosen = [np.isin(each.numbers, members) for each in cells]
+        if side in ("", "EDGE"):
+            free = outer_faces([each.shape.block(each.nodes) for each in cells], chosen)
+            yield from (Block(dim - 1, faces, (label,)) for faces in free)
+        else:
+            yield from (_side(each, c, side, label) for each, c in zip(cells, chosen, strict=True) if c.any())
 
 
-def _on_node_sets(sets: _Sets, blocks: list[Block], dim: int) -> Iterator[Block]:
-    """The outer faces of each node set that does not merely repeat a group of faces or cells."""
-    by_size = defaultdict(list)
-    for block in (block for block in blocks if not block.labels and sets.shown):
-        for face in _sides(dim, block.corners.shape[1]):
-            by_size[len(face)].append(block.corners[:, face])
-    outer = []
-    for faces in map(np.vstack, by_size.values()):
-        ids = row_ids(np.sort(np.abs(faces), axis=1))
-        outer.append(faces[np.bincount(ids)[ids] == 1])
-    for name in sets.shown.values():
-        namesakes = [b for b in blocks if len(b.corners) and str(label_of(name)).lower() in map(_folded, b.labels)]
-        if not namesakes or not all(b.dim < dim or np.isin(b.corners, sets[name]).all() for b in namesakes):
-            held = (faces[np.isin(faces, sets[name]).all(axis=1)] for faces in outer)
-            yield from (Block(dim - 1, faces, (label_of(name),)) for faces in held if len(faces))
-
-
-def _folded(label: Label) -> str:
-    return str(label).lower()
+def _side(elements: _Elements, chosen: Array, side: str, label: Label) -> Block:
+    """A shell's S1 and S2 are its two faces, so in CalculiX its edges start at S3. Abaqus calls them E1 to E4."""
+    shape, nodes = elements.shape, elements.nodes[chosen]
+    if shape.dim == 2 and side in ("SPOS", "SNEG", "SP", "SN", *("S1", "S2") * elements.is_shell):
+        return shape.block(nodes, (label,))
+    faces, first = sides(shape.dim, shape.corners), 3 if elements.is_shell else 1
+    names = {f"S{k}": face for k, face in enumerate(faces, first)}
+    if shape.dim == 2:
+        names |= {f"E{k}": face for k, face in enumerate(faces, 1)}
+    if side not in names:
+        raise InputError(
+            f"its surface '{label}' has the side {side}, but those of a {elements.kind} are {', '.join(names)}."
+        )
+    return Block(shape.dim - 1, nodes[:, names[side]], (label,))

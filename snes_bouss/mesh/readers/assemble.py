@@ -64,19 +64,19 @@ def triangulate(listing: Listing) -> Triangulation:
     renumber = np.where(used, np.cumsum(used) - 1, used.sum())  # a face on an unused node then matches no cell
     points, cells = nodes[used], renumber[cells]
     outer = checks.check_cells(points, cells)
-    lost = _lost_groups(listing, dim, solids + faces)
+    lost, too_low = _lost_groups(listing, dim, solids + faces), _groups_of_no_use(listing, dim)
     mesh = Triangulation(
         points,
         cells,
         _groups(faces, [renumber[part] for part in facets], listing.names),
         _groups(solids, in_regions, listing.names),
-        (*_notes(solids, midpoints is not None), *listing.notes),
+        (*_notes(solids, midpoints is not None), *listing.notes, *too_low),
         (*checks.contact_warnings(points, cells, outer), *listing.warnings, *lost),
         midpoints,
-        missing_groups=" ".join(lost),
+        missing_groups=" ".join(lost + too_low),
     )
-    axis = extrusion.thin_axis(mesh, outer) if dim == 3 else None
-    return mesh if axis is None else _with_section(mesh, axis, replace(listing, points=nodes, blocks=blocks))
+    extruded = extrusion.axis_of(mesh, outer) if dim == 3 else None
+    return _with_section(mesh, *extruded, replace(listing, points=nodes, blocks=blocks)) if extruded else mesh
 
 
 def _by_row(listing: Listing, dim: int) -> tuple[Array, list[Block]]:
@@ -167,20 +167,32 @@ def _lost_groups(listing: Listing, dim: int, blocks: Sequence[Block]) -> list[st
     return [f"The mesh names groups that hold no faces or cells: {', '.join(filter(None, lost))}. {listing.if_lost}"]
 
 
-def _with_section(mesh: Triangulation, axis: int, listing: Listing) -> Triangulation:
+def _groups_of_no_use(listing: Listing, dim: int) -> list[str]:
+    """A note about the groups that hold only points, or in 3D only edges."""
+    names: list[dict[str, None]] = [{}, {}]
+    for block in (block for block in listing.blocks if len(block.corners)):
+        for label in block.labels:
+            name = listing.names.get((block.dim, label)) if isinstance(label, int) else None
+            names[block.dim >= dim - 1][name or str(label)] = None
+    unused = [name for name in names[0] if name not in names[1]]
+    return [f"These groups hold no faces or cells, and were left out: {', '.join(unused)}."] * bool(unused)
+
+
+def _with_section(mesh: Triangulation, axis: int, is_thin: bool, listing: Listing) -> Triangulation:
     """Add the 2D mesh on the floor of an extrusion. The blocks of `listing` hold rows of its points."""
     heights, letter = listing.points[:, axis], "xyz"[axis]
-    blocks = extrusion.floor_blocks(listing.blocks, heights < mesh.points[:, axis].mean())
+    blocks = extrusion.floor_blocks(listing.blocks, extrusion.on_floor(heights, mesh.points[:, axis]))
     kept = {(block.dim, label) for block in blocks if len(block.corners) for label in block.labels}
     names = {(d - 1, number): name for (d, number), name in listing.names.items() if (d - 1, number) in kept}
     points = np.delete(listing.points, axis, axis=1)
     section = assemble(replace(listing, tags=np.arange(len(points)), points=points, blocks=blocks, names=names))
     lids = [g.name for g in mesh.boundaries if (1, g.name if g.number is None else g.number) not in kept]
     dropped = f"Flattening dropped the boundaries that face along {letter}: {', '.join(lids)}." * bool(lids)
-    note = f"The mesh is one cell thick along {letter}, and was read as 2D. {dropped}".strip()
+    kind = "one cell thick" if is_thin else "extruded"
+    note = f"The mesh is {kind} along {letter}, and was read as 2D. {dropped}".strip()
     section = replace(section, notes=(note, *section.notes), missing_groups=f"{mesh.missing_groups} {dropped}".strip())
     warning = (
         f"The mesh is one cell thick along {letter}, which cannot resolve a 3D flow. If it stands for a 2D problem, "
         "add -bouss_mesh_flatten; otherwise use more layers."
     )
-    return replace(mesh, warnings=(*mesh.warnings, warning), section=section)
+    return replace(mesh, warnings=mesh.warnings + (warning,) * is_thin, section=section)

@@ -16,6 +16,11 @@ _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])  # (diagona
 _SLANT = np.array([1, 2**-0.5, np.pi**-1])  # a direction that no row of nodes is likely to cross at right angles
 
 
+def sides(dim: int, corners: int) -> tuple[tuple[int, ...], ...]:
+    """The corners of each face of a solid, or of each edge of a polygon, in the order of Abaqus's S1, S2 and so on."""
+    return FACES[corners] if dim == 3 else tuple((k, (k + 1) % corners) for k in range(corners))
+
+
 def cut_polygons(corners: Array, points: Array) -> Array:
     """Triangles (n, 3) in 2D. A quadrilateral is cut along its shorter diagonal, unless only the other lies inside."""
     if corners.shape[1] == 3:

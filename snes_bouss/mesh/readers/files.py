@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from snes_bouss.mesh.readers.assemble import assemble
+from snes_bouss.mesh.readers.foreign import refuse_folder, refuse_foreign
 from snes_bouss.mesh.readers.listing import Listing, reading
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError
@@ -16,15 +17,17 @@ _FORMATS = ".msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk"
 
 def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:
     with reading(f"the mesh {os.fspath(path)}"):
+        refuse_folder(Path(path))
         data = _contents(Path(path), max_cells * _BYTES_PER_CELL + 2**16)
+        suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+        refuse_foreign(suffix, data)
         if not data:
             raise InputError("it is empty. Export or copy it again.")
-        return assemble(_listing(Path(path), data))
+        return assemble(_listing(Path(path), suffix, data))
 
 
-def _listing(path: Path, data: bytes) -> Listing:
+def _listing(path: Path, suffix: str, data: bytes) -> Listing:
     """Each reader is imported when it is needed."""
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".msh":
         from snes_bouss.mesh.readers.gmsh import read_gmsh
 
@@ -41,16 +44,16 @@ def _listing(path: Path, data: bytes) -> Listing:
         from snes_bouss.mesh.readers.abaqus import read_abaqus
 
         return read_abaqus(data)
+    if suffix == ".med":
+        from snes_bouss.mesh.readers.med import read_med
+
+        return read_med(data)
     from snes_bouss.mesh.readers import through_meshio
 
     if suffix == ".su2":
         return through_meshio.read_su2(data)
-    if suffix == ".med":
-        return through_meshio.read_med(data)
     if suffix not in (".xdmf", ".xmf", ".vtu", ".vtk"):
         raise InputError(f"its format is unknown. Use a {_FORMATS} file.")
-    if path.suffix.lower() == ".gz":
-        raise InputError("this format cannot be read while it is packed. Unpack it with gunzip.")
     return through_meshio.read_with_cell_data(suffix[1:].replace("xmf", "xdmf"), data, path)
 
 

@@ -10,8 +10,9 @@ from math import comb
 
 import numpy as np
 
-from snes_bouss.mesh.readers.listing import PERIODIC_NOTE, Block, Listing, Shape
+from snes_bouss.mesh.readers.listing import Block, Listing, Shape
 from snes_bouss.mesh.readers.numbers import Numbers, runs, too_long, too_short, whole
+from snes_bouss.mesh.triangulation import PERIODIC_NOTE
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.text import decode, wide_encoding

@@ -12,9 +12,6 @@ from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
 
 Label = int | str  # a group's number, or its name where it has no number
-PERIODIC_NOTE = (
-    "The mesh marks boundaries as periodic, but they are walls unless you join them with -bouss_bc_NAME_periodic OTHER."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +54,11 @@ class Shape:
 VTK_SHAPES = {  # by dimension and number of nodes; MED and Abaqus list their nodes in the same order
     **{(dim, size): Shape(dim, size) for dim, size in ((1, 2), (2, 3), (2, 4), (3, 4), (3, 5), (3, 6), (3, 8))},
     (1, 3): Shape(1, 2),
-    (2, 6): Shape(2, 3, "01 12 20"),
+    **dict.fromkeys([(2, 6), (2, 7)], Shape(2, 3, "01 12 20")),
     **dict.fromkeys([(2, 8), (2, 9)], Shape(2, 4, "01 12 23 30")),
     (3, 10): Shape(3, 4, "01 12 20 03 13 23"),
     (3, 13): Shape(3, 5, "01 12 23 30 04 14 24 34"),
-    (3, 15): Shape(3, 6, "01 12 20 34 45 53 03 14 25"),
+    **dict.fromkeys([(3, 15), (3, 18)], Shape(3, 6, "01 12 20 34 45 53 03 14 25")),
     **dict.fromkeys([(3, 20), (3, 27)], Shape(3, 8, "01 12 23 30 45 56 67 74 04 15 26 37")),
 }
 

@@ -11,9 +11,9 @@ import numpy as np
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.readers import checks, curves
 from snes_bouss.mesh.readers.assemble import assemble, triangulate
-from snes_bouss.mesh.readers.listing import PERIODIC_NOTE, place, reading
+from snes_bouss.mesh.readers.listing import place, reading
 from snes_bouss.mesh.readers.vol import read_vol
-from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.mesh.triangulation import PERIODIC_NOTE, Triangulation
 from snes_bouss.support.arrays import Array, row_ids, sum_into
 from snes_bouss.support.errors import InputError
 

@@ -1,4 +1,4 @@
-"""The formats that the optional meshio package reads, with their groups: MED, SU2, XDMF, VTU and VTK."""
+"""The formats that the optional meshio package reads, with their groups: SU2, XDMF, VTU and VTK."""
 
 import io
 import re
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from snes_bouss.mesh.readers import pieces
 from snes_bouss.mesh.readers.listing import VTK_SHAPES, Label, Listing, label_of, missing_package
 from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.errors import InputError
@@ -20,23 +21,9 @@ from snes_bouss.support.text import decode
 _DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "tetra": 3, "pyramid": 3, "wedge": 3, "hexahedron": 3}
 # Cell data that holds group numbers, as meshio, Gmsh and FEniCS name it; 0 is no group
 _GROUP_DATA = ("gmsh:physical", "CellEntityIds", "cell_tags", "su2:tag", "medit:ref", "name_to_read")
-_XDMF_LIMITS = (
-    "It needs the .h5 file beside it, only one grid, and first-order cells unless all are of one type. Otherwise "
-    "export it as .vtu or .msh."
-)
+_XDMF_LIMITS = "It needs the .h5 file beside it, and first-order cells unless all are of one type."
+_SU2_KEYWORDS = "NDIME|NPOIN|NELEM|NMARK|MARKER_TAG|MARKER_ELEMS"  # any other says nothing of the cells
 _Labels = Callable[[int], tuple[Label, ...]]  # the groups of a cell, from its value in the cell data
-
-
-def read_med(data: bytes) -> Listing:
-    """A cell's family lists its groups. meshio takes each byte of a name for a letter."""
-    mesh, warnings = _read_copy("med", data)
-    families = {
-        int(family): tuple(
-            label_of(decode(bytes(ord(c) % 256 for c in name if c < "\u0100")).strip("\0 ")) for name in names
-        )
-        for family, names in mesh.cell_tags.items()
-    }
-    return _listing(mesh, warnings, "cell_tags", lambda family: families.get(family, ()))
 
 
 def read_su2(data: bytes) -> Listing:
@@ -58,14 +45,21 @@ def read_su2(data: bytes) -> Listing:
             raise InputError(f"its {name} does not have the {count} lines that it claims, so it is cut off or damaged.")
     if sum(map(int, re.findall(r"(?m)^NMARK= (\d{1,18})", text))) != len(markers):
         raise InputError("it does not have as many markers as NMARK says, so it is cut off or damaged.")
-    mesh, warnings = _read_copy("su2", text.encode())
+    text = re.sub(rf"(?m)^(?!(?:{_SU2_KEYWORDS})=)\w+=.*\n(?:[^=\n]*\n)*", "", text)
+    mesh, warnings = _read("su2", text.encode())
     return _listing(mesh, warnings, "su2:tag", lambda marker: tuple(markers[marker - 1 : marker]))
 
 
 def read_with_cell_data(kind: str, data: bytes, path: Path) -> Listing:
     """XDMF, VTU and VTK have no groups as such. An array of whole numbers on the cells stands for them."""
-    is_text = kind == "vtk" and re.search(r"(?m)^\s*ASCII\s*$", decode(data[:1024]))
-    mesh, warnings = _read_copy(kind, decode(data).replace("\xa0", " ").encode()) if is_text else _read(kind, path)
+    if kind == "vtk":
+        is_text = re.search(r"(?m)^\s*ASCII\s*$", decode(data[:1024]))
+        return _with_cell_data(*_read(kind, decode(data).replace("\xa0", " ").encode() if is_text else data))
+    files = pieces.vtu_pieces(data) if kind == "vtu" else pieces.xdmf_grids(data, path.absolute().parent)
+    return pieces.joined([_with_cell_data(*_read(kind, file)) for file in files])
+
+
+def _with_cell_data(mesh: Any, warnings: tuple[str, ...]) -> Listing:
     candidates = [name for name, parts in mesh.cell_data.items() if _can_be_groups(name, parts)]
     known = [name for name in _GROUP_DATA if name in candidates]
     if known:
@@ -97,41 +91,23 @@ def _names(field_data: Mapping[str, Any]) -> dict[tuple[int, int], str]:
     return {(int(p[1]), int(p[0])): name for name, p in pairs.items() if len(p) == 2 and p.dtype.kind in "iu"}
 
 
-def _read_copy(kind: str, data: bytes) -> tuple[Any, tuple[str, ...]]:
-    """meshio reads only files, and text only in plain UTF-8."""
-    with TemporaryDirectory() as folder:
-        (Path(folder) / "mesh").write_bytes(data)
-        return _read(kind, Path(folder) / "mesh")
-
-
-def _read(kind: str, path: Path) -> tuple[Any, tuple[str, ...]]:
-    """meshio's mesh, and what it warned of."""
-    packages = ("meshio", "h5py") if kind in ("med", "xdmf") else ("meshio",)
+def _read(kind: str, data: bytes) -> tuple[Any, tuple[str, ...]]:
+    """meshio's mesh, and what it warned of. It reads only files, and text only in plain UTF-8."""
+    packages = ("meshio", "h5py") if kind == "xdmf" else ("meshio",)
     try:
         meshio, *_ = (import_module(name) for name in packages)
     except ImportError:
         raise missing_package(*packages) from None
     try:
-        with redirect_stderr(io.StringIO()) as printed:
-            if kind == "med":
-                _drop_empty_families(path)
-            mesh = getattr(meshio, kind).read(str(path))  # meshio.read would end the program on an error
+        with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()) as printed:
+            (Path(folder) / "mesh").write_bytes(data)
+            mesh = getattr(meshio, kind).read(f"{folder}/mesh")  # meshio.read would end the program on an error
     except Exception as error:  # a damaged file raises any kind
         cause = " ".join(str(error).split()) or ("it is not well-formed XML in UTF-8" if kind == "vtu" else repr(error))
-        remedy = _XDMF_LIMITS if kind == "xdmf" else "Export it again."
+        remedy = f"{_XDMF_LIMITS} Otherwise export it as .vtu or .msh." if kind == "xdmf" else "Export it as .msh."
         raise InputError(f"meshio cannot read it as {kind.upper()} ({cause[:200]}). {remedy}") from None
     said = " ".join(printed.getvalue().split()).removeprefix("Warning: ")
     return mesh, (f"Part of the mesh may be missing, as meshio says: {said[:300]}",) * bool(said)
-
-
-def _drop_empty_families(copy: Path) -> None:
-    """meshio fails on a family of MED cells that is in no group."""
-    with import_module("h5py").File(copy, "r+") as file:
-        names: list[str] = []
-        file.visit(names.append)
-        for family in (name for name in names if re.search(r"FAS/(.+/)?(ELEME|NOEUD)/[^/]+$", name)):
-            if "GRO" not in file[family]:
-                del file[family]
 
 
 def _listing(mesh: Any, warnings: tuple[str, ...], data: str, labels: _Labels) -> Listing:

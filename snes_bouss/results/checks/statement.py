@@ -1,5 +1,8 @@
 """Checks that the problem, as it was stated, is the one that the user has in mind."""
 
+from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
+from snes_bouss.problem.problem import Problem
 from snes_bouss.results import jumps
 from snes_bouss.results.bounds import NOTHING, spanning
 from snes_bouss.results.checks.subject import Subject
@@ -8,8 +11,13 @@ from snes_bouss.support.parallel import anywhere
 _LIKE_KELVIN = (230.0, 380.0)  # where the coldest wall of an everyday problem lies, in kelvin
 
 
+def of_mesh(mesh: DistributedMesh, problem: Problem) -> list[str]:
+    """The reader's warnings, less any that the problem has answered."""
+    return [text for text in mesh.warnings if not (text == AXISYMMETRIC_WARNING and problem.axisymmetric)]
+
+
 def mesh_file(subject: Subject) -> list[str]:
-    return list(subject.equations.mesh.warnings)
+    return of_mesh(subject.equations.mesh, subject.equations.problem)
 
 
 def temperature_unit(subject: Subject) -> list[str]:
