@@ -20,7 +20,7 @@ import psutil
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks/results"
 OWN_BIN = Path(sys.executable).parent
-PEER_BIN = ROOT / ".venv-mpich/bin"
+PEER_BIN = ROOT / ".venv-mpich/bin"  # builds differ in speed, so a comparison runs both codes from here
 PAPER = "-bouss_mesh paper -bouss_nu 0.01 -bouss_kappa 0.01"
 _ENVIRONMENT = dict(os.environ) | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 

@@ -77,7 +77,6 @@ def same_problem(repeats: int, n: int = 32) -> None:
     runs = {
         "snes_bouss, built-in mesh": _ours(f"{PAPER} {numbers} -bouss_mesh_n {n}"),
         "snes_bouss, the same mesh from a file": _ours(f"{PAPER} {numbers} {_from_file(case)}"),
-        "snes_bouss, built-in mesh, on Debian's PETSc": partial(ours, f"{PAPER} {numbers} -bouss_mesh_n {n}"),
     }
     _compare("same problem", runs | _peers(case), repeats)
 
@@ -89,7 +88,7 @@ def cube(repeats: int, n: int = 10) -> None:
     runs = {
         "DOLFINx": partial(peer, "dolfinx", case),
         "snes_bouss, `direct`": _ours(f"{options} direct"),
-        "snes_bouss, `multigrid`, on Debian's PETSc": partial(ours, f"{options} multigrid"),
+        "snes_bouss, `multigrid`": _ours(f"{options} multigrid"),
     }
     _compare("cube", runs, repeats)
 

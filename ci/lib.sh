@@ -1,5 +1,7 @@
 # Shell functions shared by the scripts in ci/. Source it from the root of the checkout.
 
+source ci/conda.sh
+
 say() { echo "snes_bouss: $*" >&2; }
 
 fail() {
@@ -37,9 +39,28 @@ pip_install() {
 
 site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
+# petsc4py_folders PYTHON: the folders that give a venv its petsc4py; fails if it has none.
+petsc4py_folders() { command -v "$1" >/dev/null && "$1" ci/find_petsc4py.py 2>/dev/null; }
+
+# make_venv VENV PYTHON: the package and its tools, on top of that interpreter's petsc4py.
+make_venv() {
+  local venv=$1 python=$2 folders base
+  folders=$(petsc4py_folders "$python") || fail "$python cannot import petsc4py."
+  say "Setting up $venv with the petsc4py of $(command -v "$python")."
+  "$python" -m venv --clear --system-site-packages "$venv"
+  echo "$folders" >"$(site_packages "$venv")/host-petsc4py.pth"
+
+  # petsc4py is compiled against one numpy, so pip must leave that one in place.
+  "$venv/bin/python" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$venv/constraints.txt"
+  pip_install "$venv" --constraint "$venv/constraints.txt" --editable '.[dev]'
+
+  base=$("$venv/bin/python" -c 'import sys; print(sys.base_prefix)')
+  [ ! -d "$base/conda-meta" ] || expose_conda "$venv" "$base"
+}
+
 # A venv is current while the checkout stays where it is and the files that shape it are unchanged.
 # Every ./run asks, so this starts no other program.
-fingerprint() { pwd -P && printf '%s\n' "$(<pyproject.toml)" "$(<"ci/${0##*/}")"; }
+fingerprint() { pwd -P && printf '%s\n' "$(<pyproject.toml)" "$(<"ci/${0##*/}")" "$(<ci/lib.sh)" "$(<ci/conda.sh)"; }
 is_current() { [ -x "$1/bin/python" ] && [ -r "$1/fingerprint" ] && [ "$(<"$1/fingerprint")" = "$(fingerprint)" ]; }
 mark_current() {
   "$1/bin/python" -m compileall -q snes_bouss # an editable install compiles nothing, and every start would

@@ -6,7 +6,6 @@ import shutil
 import sys
 from importlib.util import find_spec
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import petsc4py
@@ -51,9 +50,6 @@ def make_environment(run, folder):
     site = next(folder.glob("lib/*/site-packages"))
     if not on_debian:  # there, the package must find petsc4py itself
         (site / "host.pth").write_text("\n".join(path for path in sys.path if "-packages" in path))
-        for loader in Path(np.__file__).parents[1].glob("load-*.pth"):
-            (site / loader.name).write_text(loader.read_text().replace("sys.prefix", repr(sys.prefix)))
-            (folder / "lib/libmpi.so.12").symlink_to(Path(sys.prefix) / "lib/libmpi.so.12")
     return site
 
 

@@ -8,7 +8,6 @@ import sys
 from time import perf_counter
 
 import basix.ufl
-import dolfinx_solver  # noqa: F401  (loads MPI first)
 import numpy as np
 import ufl
 from dolfinx import fem, mesh

@@ -7,7 +7,6 @@ import json
 import sys
 
 import basix.ufl
-import dolfinx_solver  # noqa: F401  (loads MPI first)
 import numpy as np
 import ufl
 from dolfinx import fem, mesh

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from typing import Any
 
 from snes_bouss.support.installation import load_mpi
@@ -37,8 +38,9 @@ def launcher_mismatch(mpi: Any) -> tuple[str, int] | None:
         )
     for size, rank in _MPIEXEC_VARIABLES:
         if ranks == 1 and _count(size) > 1:
-            message = f"This mpiexec is from another MPI, so each rank would run alone. Use the mpiexec of {library}."
-            return message, _count(rank)
+            own = os.path.join(sys.prefix, "bin", "mpiexec")
+            remedy = f"Use the mpiexec of {library}" + f", {own}" * os.path.exists(own)
+            return f"This mpiexec is from another MPI, so each rank would run alone. {remedy}.", _count(rank)
     return None
 
 
