@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.step_control import ErrorBudget, FieldNorm, steadied
+from snes_bouss.driver.time_options import WITHHELD, TimeOptions, completed
 from snes_bouss.driver.transient import Transient
 from snes_bouss.equations.parameters import Parameters
 from snes_bouss.results.heat import WallHeat
@@ -22,11 +23,8 @@ from snes_bouss.support.errors import InputError, Interrupted
 from snes_bouss.support.events import staged
 
 Reason = PETSc.TS.ConvergedReason
-_SCHEMES = ("arkimex", "dirk", "bdf", "alpha", "cn", "theta", "beuler", "rosw", "python")
-_FIXED_IN_PETSC = ("alpha", "cn", "theta", "beuler")  # these keep a given -ts_dt unless told to adapt
 _ENDING_ON_A_STAGE = ("arkimex", "dirk", "bdf", "beuler")
 _INSTANT = 1e-6  # in time scales: a step that changes nothing but what must jump
-_FEWEST_STEPS = 50  # of a run with an end, so that it draws well and steps over no short event
 _MOST_INSTANTS = 100  # steps of the least length in a row, which PETSc accepts whatever their error
 _FIXED_STRICTNESS = 1e3  # with fixed steps no tolerance is known, so the stages are solved this much more closely
 # A jump in the velocity takes a huge pressure, which misleads methods that measure their steps.
@@ -42,7 +40,7 @@ class Stepper:
     """
 
     def __init__(self, solver: Solver, time: float, end: float = inf, first_step: float | None = None) -> None:
-        self.solver, self.time, self.end, self.next_step = solver, time, end, first_step
+        self.solver, self.time, self.end = solver, time, end
         self.norm = FieldNorm(solver)
         self.rate: Array = np.zeros(solver.x.getLocalSize())
         self.steps = self.rejections = self.iterations = self.linear_iterations = 0
@@ -51,41 +49,30 @@ class Stepper:
         self.time_scale = solver.system.time_scale()
         self._instant = max(_INSTANT * min(self.time_scale, end - time or inf), 1e-10 * abs(time))
         with self._options():
-            self._read_options(options.Reader(solver.prefix))
+            self._given = given = TimeOptions(solver.prefix, time, end, 1e-3 * self._instant)
+        self.next_step = given.step or first_step
+        if not given.adapts and not self.next_step:
+            raise InputError("-ts_adapt_type none keeps the first step. Give its length with -ts_dt.")
+        self._fixed_step = None if given.adapts else self.next_step
+        self._budget = ErrorBudget(self.norm, given.rtol, given.atol)
 
     @contextmanager
     def _options(self) -> Iterator[None]:
         """The user's, over time.opts, over the solver's defaults."""
-        solver, defaults = self.solver, options.read_file("time")
-        given = options.as_text(solver.given_options) | options.listed(solver.prefix)
-        scheme, stages = given.get("ts_type"), {}
-        if "ts_dt" in given and scheme in _FIXED_IN_PETSC:
-            defaults["ts_adapt_type"] = "none"
+        solver, stages = self.solver, {}
+        defaults: options.Options = {}
+        given = {name.lower(): value for name, value in options.as_text(solver.given_options).items()}
+        given |= options.listed(solver.prefix)
+        chosen = completed(given)
         if isinstance(python_context(solver.snes), Continuation):  # auto is for steady states
-            stages = {"snes_type": "ksponly"} if scheme == "rosw" else {"snes_python_type": "snes_bouss.Chord"}
+            is_linear = chosen["ts_type"] == "rosw"
+            stages = {"snes_type": "ksponly"} if is_linear else {"snes_python_type": "snes_bouss.Chord"}
             defaults |= {"snes_max_it": "20", "snes_rtol": "0"}
         if solver.comm.size == 1 and solver.system.mesh.dim == 2:  # PETSc's LU solves several times faster than MUMPS
             defaults |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_zeropivot": "1e-300"}
-        chosen = {name: value for name, value in defaults.items() if name not in given} | stages
+        chosen |= {name: value for name, value in defaults.items() if name not in given} | stages
         with solver.options(), options.overrides(options.prefixed(solver.prefix, chosen)):
             yield
-
-    def _read_options(self, read: options.Reader) -> None:
-        self._scheme, self._adapts = read.text("ts_type"), read.text("ts_adapt_type") != "none"
-        if self._scheme not in _SCHEMES:
-            raise InputError(
-                f"-ts_type {self._scheme} cannot follow this flow, whose pressure and walls are constraints. "
-                f"Use {', '.join(_SCHEMES[:-1])}."
-            )
-        self.next_step = read.number("ts_dt", 0.0, above=0) or self.next_step
-        if not self._adapts and not self.next_step:
-            raise InputError("-ts_adapt_type none keeps the first step. Give its length with -ts_dt.")
-        rtol, atol = read.number("ts_rtol", 0.0, least=0), read.number("ts_atol", 0.0, least=0)
-        self._budget = ErrorBudget(self.norm, rtol, atol)
-        self._least = read.number("ts_adapt_dt_min", 1e-3 * self._instant, least=0)
-        self._most = read.number("ts_adapt_dt_max", min((self.end - self.time) / _FEWEST_STEPS or inf, 1e20), above=0)
-        self._interpolates = read.text("ts_exact_final_time") == "interpolate"
-        self._steadies = self._adapts and not (read.text("ts_time_span") or read.text("ts_eval_times"))
 
     def solution(self) -> Solution:
         """The present state. Its heat flows include what is being stored."""
@@ -179,11 +166,12 @@ class Stepper:
 
     def _march(self, on_state: Callable[[], object]) -> None:
         speed = self.norm(self.rate)
-        first = self.next_step or min(0.01 * self.time_scale, 0.02 / speed if speed else inf)
-        first = min(first, self.end - self.time, self._most if self._adapts else inf)
+        first = self._fixed_step or self.next_step or min(0.01 * self.time_scale, 0.02 / speed if speed else inf)
+        first = min(first, self.end - self.time, self.longest_step, self._given.most if self._given.adapts else inf)
+        first = self._fitted(first)
         with self._transient() as transient, _vector(self.solver.x, 1e30 * self.norm.scales) as allowed:
             ts, self._recent, self._instants = transient.ts, [(self.time, self.solver.x.array_r.copy())], 0
-            needs_slope = self._scheme in ("arkimex", "dirk")
+            needs_slope = self._given.scheme in ("arkimex", "dirk")
             self._configure(ts, needs_slope)
             transient.guard_against_noise()
             ts.setTolerances(rtol=0.0, atol=allowed)
@@ -197,7 +185,7 @@ class Stepper:
                 ts.step()
                 self._after_step(transient, allowed, on_state)
             if self.reason == "ITERATING" and ts.getConvergedReason() >= 0:
-                ts.solve(self.solver.x if self._interpolates else transient.x)
+                ts.solve(self.solver.x if self._given.interpolates else transient.x)
             self._finish(transient, on_state)
 
     def _configure(self, ts: PETSc.TS, skip_start: bool) -> None:
@@ -207,13 +195,15 @@ class Stepper:
             ts.setPythonContext(_NoStep())
             ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
             ts.step()
-        ts.setMaxSNESFailures(-1 if self._adapts else 1)  # a fixed step that was cut would stay short
-        ts.setMaxStepRejections(50)  # the time at which a wall value jumps is found by rejecting many
-        ts.setStepLimits(self._least, self._most)
-        ts.setFromOptions()
+        given = self._given
+        ts.setMaxSNESFailures(given.most_failures)
+        ts.setMaxStepRejections(given.most_rejections)
+        ts.setStepLimits(given.least, given.most)
+        with options.withheld(self.solver.prefix + name for name in WITHHELD):
+            ts.setFromOptions()
         ts.setStepNumber(0)
         ts.setTime(self.time)
-        ts.setMaxSteps(max(ts.getMaxSteps() - self.steps, 0))
+        ts.setMaxSteps(max(given.most_steps - self.steps, 0))
 
     def _give_slope(self, transient: Transient, step: float) -> None:
         ts = transient.ts
@@ -224,7 +214,7 @@ class Stepper:
         self.solver.x.copy(transient.x)
 
     def _allow(self, allowed: PETSc.Vec, change: float) -> None:
-        self._budget.set(change, 1.0 if self._adapts else _FIXED_STRICTNESS)
+        self._budget.set(change, 1.0 if self._given.adapts else _FIXED_STRICTNESS)
         allowed.setArray(self._budget.allowed)
 
     def _after_step(self, transient: Transient, allowed: PETSc.Vec, on_state: Callable[[], object]) -> None:
@@ -233,27 +223,42 @@ class Stepper:
             return
         time, state = ts.getTime(), ts.getSolution().array_r
         step, proposed, before = time - self.time, ts.getTimeStep(), self._recent[-1][1]
-        if 0 < self.end - time < 1e-9 * step:  # round-off must not leave a sliver of a step
-            time = self.end
-            ts.setTime(time)
-            ts.setConvergedReason(Reason.CONVERGED_TIME)
+        stop = min(self._next_stop(), self.end)
+        if abs(stop - time) < 1e-9 * step:  # round-off must not leave a sliver of a step
+            ts.setTime(time := stop)
+            if stop == self.end:
+                ts.setConvergedReason(Reason.CONVERGED_TIME)
         self.steps += 1
-        if self._interpolates and time > self.end:
-            return
+        if self._given.interpolates:
+            if self.steps == 1:
+                _check_interpolation(ts)
+            if time > self.end:
+                return
+        self._arrive(time, state, transient.rate_at(time, state) if self._given.scheme in _ENDING_ON_A_STAGE else None)
         if time + 2 * proposed < self.end:  # PETSc fits the last steps to the end
-            self.next_step = steadied(step, proposed) if self._steadies and proposed < self._most else proposed
-            self.next_step = min(self.next_step, self.longest_step)
-            ts.setTimeStep(self.next_step)
-        self._arrive(time, state, transient.rate_at(time, state) if self._scheme in _ENDING_ON_A_STAGE else None)
+            steady = steadied(step, proposed) if proposed < self._given.most else proposed
+            proposed = self.next_step = min(self._fixed_step or steady, self.longest_step)
+        ts.setTimeStep(self._fitted(proposed))
         self.norm.fit(state)
         change = self.norm(state - before)
         self._allow(allowed, change)
-        self._instants = self._instants + 1 if self._adapts and step < 1.01 * self._least else 0
+        self._instants = self._instants + 1 if self._given.adapts and step < 1.01 * self._given.least else 0
         if not isfinite(change) or self._instants > _MOST_INSTANTS:
             self.reason = "DIVERGED_STEP_REJECTED"
             self.explanation = f"At time {time:.6g} no step meets the tolerance. {_REMEDY}"
         if self.reason != "ITERATING" or self._visit(on_state):
             ts.setConvergedReason(Reason.CONVERGED_USER)
+
+    def _next_stop(self) -> float:
+        last = inf if self._given.interpolates else self.end
+        return next((stop for stop in self._given.stops if stop > self.time), last)
+
+    def _fitted(self, step: float) -> float:
+        """The step, changed if need be so that it does not pass the next stop, or end just short of it."""
+        left = self._next_stop() - self.time
+        if 0 < left < 1.01 * step:
+            return left
+        return left / 2 if self._given.adapts and 0 < left < 2 * step else step
 
     def _arrive(self, time: float, state: Array, rate: Array | None) -> None:
         self._recent = [*self._recent[-2:], (time, state.copy())]
@@ -276,7 +281,7 @@ class Stepper:
         self.reason = compat.reason_name(transient.ts.getConvergedReason(), Reason)
         stage = transient.snes.getConvergedReason()
         cause = f"its stages did not converge ({compat.reason_name(stage)})" if stage < 0 else "it erred too much"
-        remedy = _REMEDY if self._adapts else "Give a shorter -ts_dt, or let the steps adapt."
+        remedy = _REMEDY if self._given.adapts else "Give a shorter -ts_dt, or let the steps adapt."
         linear = getattr(python_context(transient.snes), "linear_failure", "")
         self.explanation = f"The step from time {self.time:.6g} failed: {cause}. {linear or remedy}"
 
@@ -289,6 +294,15 @@ class _NoStep:
 
     def step(self, _: PETSc.TS) -> None:
         pass
+
+
+def _check_interpolation(ts: PETSc.TS) -> None:
+    """Try it after the first step, so that it cannot fail after the last."""
+    try:
+        with _vector(ts.getSolution(), ts.getSolution().array_r) as state:
+            ts.interpolate(ts.getTime(), state)
+    except PETSc.Error:
+        raise InputError("This scheme cannot interpolate. Leave out -ts_exact_final_time interpolate.") from None
 
 
 def _backward_rate(recent: list[tuple[float, Array]], first_rate: Array) -> Array:

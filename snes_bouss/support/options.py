@@ -1,6 +1,6 @@
 """PETSc's options database: typed reading, and defaults that leave no trace. Names here have no leading dash."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
@@ -131,6 +131,21 @@ def overrides(options: Mapping[str, str]) -> Iterator[None]:
     """Hold these options in the database, whatever it has."""
     with _laying(_Layer(options, win=True)):
         yield
+
+
+@contextmanager
+def withheld(names: Iterable[str]) -> Iterator[None]:
+    """Keep these options out of the database. They count as read afterwards."""
+    database, present = PETSc.Options(), listed("")
+    taken = {name: present[name] for name in map(str.lower, names) if name in present}
+    for name in taken:
+        database.delValue(name)
+    try:
+        yield
+    finally:
+        for name, value in taken.items():
+            database.setValue(name, value or None)
+            database.hasName(name)
 
 
 @contextmanager
