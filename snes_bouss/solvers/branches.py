@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from snes_bouss.solvers.arclength import Corrector
 from snes_bouss.solvers.crossing import Point
 from snes_bouss.solvers.dynamics import Dynamics
-from snes_bouss.solvers.eigensolver import load_slepc
+from snes_bouss.solvers.eigensolver import check_eigensolver
 from snes_bouss.solvers.walk import Stopped, Walk
 from snes_bouss.support.errors import InputError, Interrupted
 
@@ -68,7 +68,7 @@ def _bifurcation(point: Point) -> Bifurcation:
 
 
 def _corrector(dynamics: Dynamics, x: PETSc.Vec, *parameters: float) -> Corrector:
-    load_slepc()
+    check_eigensolver(dynamics.snes.getOptionsPrefix())
     if not all(map(isfinite, parameters)):
         raise InputError(f"The parameters must be finite, not {parameters}.")
     sizes = [abs(parameter) for parameter in parameters]
@@ -143,7 +143,7 @@ def find_critical(
                 del legs[leg]
                 continue
             legs[leg] = point
-            if point.kind and (not first.growing or point.spectrum.modes[0] in point.critical):
+            if point.kind and (not first.growing or set(point.spectrum.growing) <= set(point.critical)):
                 found.append(legs.pop(leg))
             elif before.kind and not point.growing:  # it has come down a pitchfork, onto a stable branch
                 found.append(before)

@@ -6,6 +6,7 @@ from math import inf, sqrt
 
 from snes_bouss.solvers.arclength import Corrector, Place
 from snes_bouss.solvers.modes import Mode, Spectrum
+from snes_bouss.support.arrays import Array
 
 _TOLERANCE = 3e-5  # in arclength, which is about the parameter's relative error
 _TRIALS = 24
@@ -56,7 +57,11 @@ def locate_crossing(corrector: Corrector, examine: Examine, a: Point, b: Point, 
         return corrector.dot(normal, point.place - a.place)
 
     def confirmed(point: Point, mode: Mode) -> Point | None:
-        return _named(point, mode, turns, slope) if mode.oscillates or _runs_through(corrector, point, normal) else None
+        neighbours = _neighbours(corrector, point, normal)
+        if not (mode.oscillates or neighbours):
+            return None
+        kind = "hopf" if mode.oscillates else "fold" if turns and abs(point.tangent.q) < 0.1 else "branch"
+        return replace(point, kind=kind, critical=(mode, *_twins(examine, point, neighbours, mode, slope)))
 
     for _ in range(_TRIALS):
         wanted, ends = growing.mode(rank), (position(decaying), position(growing))
@@ -94,25 +99,27 @@ def _counterpart(corrector: Corrector, point: Point, rank: int, wanted: Mode) ->
 
 def decaying_twin(corrector: Corrector, point: Point, wanted: Mode) -> Mode | None:
     """The decaying mode at `point` whose shape is most like that of a mode elsewhere, if any is."""
-
-    def likeness(mode: Mode) -> float:
-        u, v = mode.vector, wanted.vector
-        return abs(corrector.product(u, v)) / sqrt(abs(corrector.product(u, u) * corrector.product(v, v)))
-
-    modes = point.spectrum.modes
+    modes = [mode for mode in point.spectrum.modes if mode.eigenvalue.real <= 0]
     alike = {
-        mode: likeness(mode) for mode in modes if mode.eigenvalue.real <= 0 and mode.oscillates == wanted.oscillates
+        mode: _likeness(corrector, mode.vector, wanted.vector) for mode in modes if mode.oscillates == wanted.oscillates
     }
     return max((mode for mode in alike if alike[mode] > 0.4), key=alike.__getitem__, default=None)
 
 
-def _runs_through(corrector: Corrector, point: Point, way: Place) -> bool:
-    """Whether the branch goes on to both sides. It does not at the fold beside an imperfect pitchfork."""
+def _likeness(corrector: Corrector, u: Array, v: Array) -> float:
+    return abs(corrector.product(u, v)) / (sqrt(abs(corrector.product(u, u) * corrector.product(v, v))) or inf)
+
+
+def _neighbours(corrector: Corrector, point: Point, way: Place) -> list[tuple[Place, Place]]:
+    """The steady states just after and before `point`, with their tangents, or none. The branch does not go on to both
+    sides at the fold beside an imperfect pitchfork."""
+    neighbours = []
     for guess in (point.place + way * _TOGETHER, point.place - way * _TOGETHER):
         found = corrector.correct(guess, way)
         if found is None or corrector.length(found[0] - guess) > _JUMP:
-            return False
-    return True
+            return []
+        neighbours.append(found)
+    return neighbours
 
 
 def _ties_with(point: Point, rank: int, mode: Mode, margin: float) -> bool:
@@ -120,16 +127,28 @@ def _ties_with(point: Point, rank: int, mode: Mode, margin: float) -> bool:
     return ranked is not None and abs(ranked.eigenvalue.real - mode.eigenvalue.real) <= margin
 
 
-def _named(point: Point, mode: Mode, turns: bool, slope: float) -> Point:
-    kind = "hopf" if mode.oscillates else "fold" if turns and abs(point.tangent.q) < 0.1 else "branch"
-    twins = [
+def _twins(examine: Examine, point: Point, around: list[tuple[Place, Place]], mode: Mode, slope: float) -> list[Mode]:
+    """The other modes that cross with this one, between the states `around` the point.
+
+    To lie near the axis is not enough: a heavy solid's mode does so all along the branch. So the crossings are counted.
+    """
+    near = [
         other
         for other in point.spectrum.modes
         if other is not mode
         and abs(other.eigenvalue.real) < _TOGETHER * abs(slope)
         and abs(other.eigenvalue.imag - mode.eigenvalue.imag) <= _TOGETHER * mode.eigenvalue.imag
     ]
-    return replace(point, kind=kind, critical=(mode, *twins))
+    if not (near and around):
+        return []
+    after, before = (examine(*state) for state in around)
+    count = max(abs(after.growing - before.growing) // (1 + mode.oscillates) - 1, 0)
+
+    def change(other: Mode) -> float:
+        """How far its eigenvalue is from all of those on either side."""
+        return min(abs(other.eigenvalue - value) for side in (after, before) for value in side.spectrum.eigenvalues)
+
+    return sorted(near, key=change, reverse=True)[:count]
 
 
 def locate_turn(corrector: Corrector, examine: Examine, a: Point, b: Point) -> Point:
@@ -150,4 +169,5 @@ def locate_turn(corrector: Corrector, examine: Examine, a: Point, b: Point) -> P
         ends[int(found[1].q * towards.q < 0)] = found
     point = examine(*min(ends, key=lambda end: abs(end[1].q)))
     still = [mode for mode in point.spectrum.modes if not mode.oscillates]
-    return replace(point, kind="branch", critical=tuple(sorted(still, key=lambda mode: abs(mode.eigenvalue))[:1]))
+    still.sort(key=lambda mode: -_likeness(corrector, mode.vector, point.tangent.x))  # the prong leaves along its mode
+    return replace(point, kind="branch", critical=tuple(still[:1]))

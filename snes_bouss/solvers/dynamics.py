@@ -97,6 +97,11 @@ class Dynamics:
         """Whether the mode only leads to an equivalent steady state, as a shift along a periodic box does."""
         return False
 
+    def spread(self, x: PETSc.Vec, mode: "Mode") -> float:
+        """How far the discretization may split this mode's eigenvalue, if a symmetry repeats it. A lower frequency than
+        this is no oscillation."""
+        return 0.0
+
     def is_trivial(self, x: PETSc.Vec) -> bool:
         """Whether a continuation should leave this state for the new branch, once it gives way."""
         return False

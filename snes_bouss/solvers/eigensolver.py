@@ -8,14 +8,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.solvers.dynamics import Dynamics
+from snes_bouss.solvers.eigen_options import RESTARTS, TOLERANCE, read_eigen_options
 from snes_bouss.solvers.propagator import Propagator
-from snes_bouss.support import compat, options
+from snes_bouss.support import compat
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
 MOST_GROWING = 16  # eigenvalues; a state with more is not worth counting
 LEAST_GAP = 5e-4  # an eigenvalue that is not this far inside the unit circle may belong to a growing mode
-_WANTED, _TOLERANCE, _RESTARTS = 4, 1e-5, 60  # the defaults of -eps_nev, -eps_tol and -eps_max_it
 _SLOW = 0.15  # how near to 1 an eigenvalue is for a mode that a smaller shift resolves sooner
 _TOO_SLOW = 3e-3  # and how near for one that this shift cannot measure well
 _STIFF = 0.11  # the eigenvalues of stiff modes are nearly this large, and crowd together
@@ -36,6 +36,12 @@ def load_slepc() -> Any:
     return SLEPc
 
 
+def check_eigensolver(prefix: str | None) -> None:
+    """Raises InputError if SLEPc is missing, or the database holds an option under `prefix` that it may not follow."""
+    load_slepc()
+    read_eigen_options(prefix)
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """One run of the eigensolver on the propagator."""
@@ -52,7 +58,7 @@ def with_repeats(dynamics: Dynamics, propagator: Propagator, search: Search) -> 
     """One start vector reaches only one mode of a repeated eigenvalue. So start again, in the rest of the space."""
     while np.count_nonzero(np.abs(search.values) > 1) < MOST_GROWING:
         more = largest_eigenvalues(dynamics, propagator, search)
-        if not any(abs(value) > search.floor * (1 + 10 * _TOLERANCE) for value in more.values):
+        if not any(abs(value) > search.floor * (1 + 10 * TOLERANCE) for value in more.values):
             break
         search = Search(search.basis + more.basis, search.values + more.values, search.floor)
     return search
@@ -61,7 +67,7 @@ def with_repeats(dynamics: Dynamics, propagator: Propagator, search: Search) -> 
 def largest_eigenvalues(dynamics: Dynamics, propagator: Propagator, known: Search | None = None) -> Search:
     """The largest eigenvalues of the propagator; or, outside a `known` subspace, those as large as its own."""
     slepc, matrix, prefix = load_slepc(), propagator.matrix, dynamics.snes.getOptionsPrefix()
-    read = options.Reader(prefix)
+    given = read_eigen_options(prefix)
     room = matrix.getSize()[0] - (len(known.basis) if known else 0)
     if room < 1:
         return Search([], [], 0.0, failure="" if known else "No unknown changes in time: the mass matrix is zero.")
@@ -76,24 +82,24 @@ def largest_eigenvalues(dynamics: Dynamics, propagator: Propagator, known: Searc
         eps = slepc.EPS().create(matrix.getComm())
         cleanup.callback(eps.destroy)
         eps.setOptionsPrefix(prefix)
+        eps.getST().appendOptionsPrefix("idle_")  # it solves nothing, so it must not mark -st_ options as used
         eps.setOperators(matrix)
-        eps.setTolerances(_TOLERANCE, _RESTARTS)
-        wanted = min(read.integer("eps_nev", _WANTED, least=1) + dynamics.most_neutral, room)
-        eps.setDimensions(wanted, min(max(dynamics.vectors, 3 * wanted), room))
-        eps.setFromOptions()
-        # Whatever the options say, it is this matrix's largest eigenvalues that are wanted.
         eps.setProblemType(slepc.EPS.ProblemType.NHEP)
-        eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
-        eps.getST().setType("shift")
-        eps.getST().setShift(0.0)
+        eps.setFromOptions()
         eps.setTrackAll(True)
-        if known:
+        wanted = min(given.wanted + dynamics.most_neutral, room)
+        if known:  # a search that was cut short would pass for one that found nothing more
+            eps.setTolerances(given.tolerance, max(given.restarts, RESTARTS))
             eps.setDimensions(1, min(dynamics.vectors // 3, room))
             eps.setDeflationSpace([as_vector(vector) for vector in known.basis])
+        else:
+            vectors = given.vectors + dynamics.most_neutral if given.vectors else max(dynamics.vectors, 3 * wanted)
+            eps.setTolerances(given.tolerance, given.restarts)
+            eps.setDimensions(wanted, min(vectors, room))
         eps.setInitialSpace([as_vector(propagator.apply(propagator.random()))])
-        progress = _Progress(propagator, wanted, known.floor if known else None, read.text("eps_nev") is not None)
+        progress = _Progress(propagator, wanted, known.floor if known else None, given.insists)
         eps.setMonitor(progress.record)
-        eps.setStoppingTest(progress.should_stop)
+        eps.setStoppingTest(progress.reason)
         eps.solve()
         if propagator.error:
             raise propagator.error
@@ -121,9 +127,16 @@ class _Progress:
         self._values, self._converged = np.array(values, complex), converged
         self._reach = np.abs(self._values) * (1 + np.array(errors))  # how large each may turn out to be
 
-    def should_stop(self, _: Any, restarts: int, most: int, converged: int, __: int) -> bool:
-        if self._propagator.error or restarts >= most:
-            return True
+    def reason(self, eps: Any, restarts: int, most: int, converged: int, _: int) -> int:
+        """Why the eigensolver stops, as -eps_converged_reason prints it."""
+        reasons = eps.ConvergedReason
+        if self._propagator.error:
+            return reasons.DIVERGED_BREAKDOWN
+        if self._has_done_enough(restarts, converged) or (restarts >= most and converged >= self._wanted):
+            return reasons.CONVERGED_USER
+        return reasons.DIVERGED_ITS if restarts >= most else reasons.CONVERGED_ITERATING
+
+    def _has_done_enough(self, restarts: int, converged: int) -> bool:
         if self._floor is not None:
             return converged > 0 or (restarts > 1 and all(self._reach < self._floor))
         if converged >= self._wanted:

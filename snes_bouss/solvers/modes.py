@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from snes_bouss.support.arrays import Array
+from snes_bouss.support.parallel import Comm
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,10 +19,18 @@ class Mode:
     eigenvalue: complex  # the imaginary part is not negative
     vector: Array
     error: float  # an estimate of the eigenvalue's, from the residual
+    spread: float = 0.0  # how far the discretization may have split it from an eigenvalue that should be the same
 
     @property
     def oscillates(self) -> bool:
         return self.eigenvalue.imag > 0
+
+
+def normalized(comm: Comm, vector: Array, sizes: Array) -> Array:
+    """The multiple of `vector` that a Mode holds. Collective."""
+    relative = np.append(vector / sizes, 0)
+    peaks = comm.allgather(relative[np.abs(relative).argmax()])
+    return vector.astype(complex) / max(peaks, key=abs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +52,15 @@ class Spectrum:
     @property
     def growing(self) -> list[Mode]:
         return [mode for mode in self.modes if mode.eigenvalue.real > 0]
+
+    @property
+    def leading(self) -> list[Mode]:
+        """The modes of the rightmost eigenvalue: several, if it is repeated."""
+        return [
+            mode
+            for mode in self.modes
+            if abs(mode.eigenvalue - self.modes[0].eigenvalue) <= min(mode.spread, self.modes[0].spread)
+        ]
 
     @property
     def growth_rate(self) -> float | None:

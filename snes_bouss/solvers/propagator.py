@@ -18,13 +18,14 @@ from numpy.polynomial import polynomial
 from petsc4py import PETSc
 
 from snes_bouss.solvers.dynamics import Dynamics, LinearFailure
-from snes_bouss.solvers.modes import Mode
+from snes_bouss.solvers.modes import Mode, normalized
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import Interrupted
 
 DEGREE = 6
 _EXACT_ENOUGH = 3e-6  # the relative error up to which the preconditioner alone may stand in for the linear solver
 _LINEAR_TOLERANCE = 1e-7
+_WORST_SOLVE = 1e-4  # the relative error of a linear solve beyond which the eigenvalues are those of another matrix
 
 
 def _coefficients(degree: int) -> Array:
@@ -78,8 +79,22 @@ class Propagator:
         self._dynamics.linearize(self._x, shift)
         start = self.random()
         solved = self._invert(start)
+        self._check_solve(solved)
         self._by_preconditioner = True
         self._by_preconditioner = self._norm(self._invert(start) - solved) <= _EXACT_ENOUGH * self._norm(solved)
+
+    def _check_solve(self, solved: Array) -> None:
+        """Solve again for the residual of the latest solve. A KSP may call anything converged, as preonly does, and the
+        modes' own residuals would not show it."""
+        image = self._load.duplicate()
+        self._dynamics.ksp.getOperators()[0].mult(self._state, image)
+        self._load.axpy(-1 / self.shift, image)
+        image.destroy()
+        if not self._norm(self._solve()) < _WORST_SOLVE * self._norm(solved):
+            raise LinearFailure(
+                "The linear solves are too inexact to find eigenvalues with. Use an LU factorization, or a Krylov "
+                "method that stops by its relative tolerance."
+            )
 
     def random(self) -> Array:
         """A vector with no symmetry, so that it hides no mode."""
@@ -90,6 +105,10 @@ class Propagator:
         self._state.zeroEntries()
         self._state.array[self._kept] = vector / self._weights
         self._mass.mult(self._state, self._load)
+        return self._solve()
+
+    def _solve(self) -> Array:
+        """s (J + s M)^-1 times `_load`, which stays as it is."""
         length, ksp = self._load.normalize(), self._dynamics.ksp
         if self._by_preconditioner:
             ksp.getPC().apply(self._load, self._state)
@@ -100,6 +119,7 @@ class Propagator:
                 self._dynamics.solve(self._load, self._state)
             finally:
                 ksp.setTolerances(rtol=tolerance)
+        self._load.scale(length)
         self._state.scale(length * self.shift)
         self.solves += 1
         return self._state.array_r[self._kept] * self._weights
@@ -145,13 +165,8 @@ class Propagator:
                 # Real, or a double real one that errors have split into a pair
                 eigenvalue, state = complex(eigenvalue.real), state.imag if value.imag < 0 else state.real
             if eigenvalue.imag >= 0:
-                modes.append(Mode(eigenvalue, self._normalized(state), error))
+                modes.append(Mode(eigenvalue, normalized(self._comm, state, self._sizes), error))
         return sorted(modes, key=lambda mode: -mode.eigenvalue.real)
-
-    def _normalized(self, state: Array) -> Array:
-        relative = np.append(state / self._sizes, 0)
-        peaks = self._comm.allgather(relative[np.abs(relative).argmax()])
-        return state.astype(complex) / max(peaks, key=abs)
 
     def release(self) -> None:
         for thing in (self.matrix, self._state, self._load):

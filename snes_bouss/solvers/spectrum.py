@@ -1,13 +1,14 @@
 """The rightmost eigenvalues of a steady state, by SLEPc, with no shift or frequency to guess."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.solvers.dynamics import Dynamics, LinearFailure
-from snes_bouss.solvers.eigensolver import LEAST_GAP, largest_eigenvalues, load_slepc, with_repeats
-from snes_bouss.solvers.modes import Mode, Spectrum
+from snes_bouss.solvers.eigensolver import LEAST_GAP, check_eigensolver, largest_eigenvalues, with_repeats
+from snes_bouss.solvers.modes import Mode, Spectrum, normalized
 from snes_bouss.solvers.propagator import Propagator, frequency_passed
 from snes_bouss.support.errors import Interrupted
 
@@ -20,10 +21,10 @@ _ACCURATE = 1e-3  # a mode's greatest error, over its distance from the shift
 def rightmost_modes(dynamics: Dynamics, x: PETSc.Vec, monitor: Callable[[int], None] | None = None) -> Spectrum:
     """The modes of the steady state x that grow fastest, or decay slowest. Collective.
 
-    The eigensolver reads the usual -eps_ options under the SNES's prefix. `monitor` hears the number of linear solves
+    The eigensolver reads its -eps_ options under the SNES's prefix. `monitor` hears the number of linear solves
     so far, and may raise Interrupted. That, like any failure to converge, gives a spectrum whose `stable` is None.
     """
-    load_slepc()
+    check_eigensolver(dynamics.snes.getOptionsPrefix())
     propagator = Propagator(dynamics, x, monitor or (lambda _: None))
     try:
         modes, covered, failure = _scan(dynamics, propagator, dynamics.frequency(x))
@@ -32,10 +33,20 @@ def rightmost_modes(dynamics: Dynamics, x: PETSc.Vec, monitor: Callable[[int], N
     finally:
         propagator.release()
     neutral = [mode for mode in modes if dynamics.is_neutral(x, mode)]
-    modes = [mode for mode in modes if mode not in neutral]
+    modes = [twin for mode in modes if mode not in neutral for twin in _unsplit(dynamics, x, mode)]
     if not failure and not modes:
         failure = "Only neutral modes were found. Raise -eps_nev."
     return Spectrum(modes, covered, propagator.solves, failure, neutral)
+
+
+def _unsplit(dynamics: Dynamics, x: PETSc.Vec, mode: Mode) -> list[Mode]:
+    """The mode with its `spread`; or two real ones, if it is a double real eigenvalue that has split into a pair."""
+    mode = replace(mode, spread=dynamics.spread(x, mode))
+    if not 0 < mode.eigenvalue.imag < mode.spread:
+        return [mode]
+    sizes, parts = dynamics.sizes(x), (mode.vector.real, mode.vector.imag)
+    rate = complex(mode.eigenvalue.real)
+    return [replace(mode, eigenvalue=rate, vector=normalized(dynamics.comm, part, sizes)) for part in parts]
 
 
 def _scan(dynamics: Dynamics, propagator: Propagator, frequency: float) -> tuple[list[Mode], float, str]:
