@@ -9,6 +9,7 @@ from snes_bouss.problem.fluids import SLACK
 from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution
 from snes_bouss.results.bounds import Range
 from snes_bouss.results.checks import Purpose, Subject
+from snes_bouss.results.checks.answer import LEAKY_ELEMENTS
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.findings import Findings, gather
 from snes_bouss.results.solution import Solution
@@ -58,9 +59,8 @@ def conclude(
         solution.regime = regime.assess(equations, difference, state.at.buoyancy)
     is_a_state = (convergence.converged or purpose.in_time) and all(map(isfinite, solution.temperature_range))
     if not is_a_state:
-        subject = expected(equations, purpose)
-        checks.review(subject, solution, trust_state=False)
-        _add_likely_cause(subject, solution)
+        checks.review(expected(equations, purpose), solution, trust_state=False)
+        _add_likely_cause(equations, solution)
         return solution
     if judges_mesh:
         started = perf_counter()
@@ -87,13 +87,23 @@ def refuse_unlawful_walls(equations: Equations) -> None:
         raise InputError(f"{fault} {CHECK_THE_STATED}")
 
 
-def _add_likely_cause(subject: Subject, failed: Solution) -> None:
-    """Put the physical reason why a steady solve failed before the solver's own account."""
-    equations, convergence = subject.equations, failed.convergence
+def expected_turbulence(equations: Equations) -> str:
+    """As regime.turbulence, before the solve. Collective."""
+    return regime.turbulence(equations, regime.expected(equations), bounds.touched(equations))
+
+
+def _add_likely_cause(equations: Equations, failed: Solution) -> None:
+    """Put the likely reason why a steady solve failed before the solver's own account."""
+    convergence = failed.convergence
     if convergence.reason == "DIVERGED_USER":
         return
     cause = equations.coefficients.laws.fault(*failed.fluid_range) or trapped_heat(equations)
-    if not cause and (where := regime.turbulence(equations, regime.expected(equations), subject.fluid_range)):
+    if not cause and (where := expected_turbulence(equations)):
         cause = f"{where}, the real flow is likely turbulent, and the laminar equations may have no steady state."
+    if not cause and failed.element in LEAKY_ELEMENTS and convergence.reason == "DIVERGED_INNER":
+        cause = (
+            f"On a coarse mesh, {failed.element} makes or loses heat, which can leave it with no solution. The default "
+            "element does not: leave out -bouss_element."
+        )
     if cause:
         failed.convergence = replace(convergence, explanation=f"{cause} {convergence.explanation}")

@@ -16,9 +16,21 @@ def linear_failure(snes: PETSc.SNES) -> str:
     return mine or (linear_failure(snes.getNPC()) if snes.hasNPC() else "")
 
 
+def remark(snes: PETSc.SNES) -> str:
+    """What there is to say of a solve that converged."""
+    if not (rate := progress.drift(snes)):
+        return ""
+    return (
+        f"The pattern can slide, and this mesh pushes it along at about {rate:.0e} of the flow's speed. "
+        f"That leaves a residual of {snes.getFunctionNorm():.0e}, and changes no heat flow."
+    )
+
+
 def explain(snes: PETSc.SNES, ra: float) -> str:
     reason, reached = snes.getConvergedReason(), progress.reached(snes)
     is_auto = isinstance(python_context(snes), Continuation)
+    if progress.drift(snes):
+        return f"{remark(snes)} Raise -snes_atol above it."
     if reason > 0 or (reason == Reason.DIVERGED_LOCAL_MIN and not is_auto):
         return "The solver stopped while the residual was still large."
     failure = linear_failure(snes)
@@ -39,6 +51,8 @@ def explain(snes: PETSc.SNES, ra: float) -> str:
             f"Rest is unstable, as Ra is {growth:.3g} times that at the onset of rolls, but it found no steady rolls. "
             "Try a finer mesh (-bouss_refine 1), or follow the flow in time with -bouss_time."
         )
+    elif is_auto and progress.is_doubtful(snes):
+        sentences.append("A finer mesh seldom helps there. -snes_continuation_persist makes it try for longer.")
     elif is_auto:
         sentences.append(
             ("" if reached else "It solved no easier version of the problem either. ")

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from snes_bouss.driver import diagnosis
 from snes_bouss.driver.settings import Settings
 from snes_bouss.results.convergence import Convergence
-from snes_bouss.solvers import linear, protocol
+from snes_bouss.solvers import linear, progress, protocol
 from snes_bouss.solvers.anderson import Anderson
 from snes_bouss.solvers.base import PythonSNES, Reason, forget, linear_iterations, python_context
 from snes_bouss.solvers.residual_check import loosened
@@ -37,7 +37,7 @@ class Recorder:
             interruption = self._run(x)
             reason, residual, context = snes.getConvergedReason(), _residual_norm(snes, x), python_context(snes)
             converged = not interruption and reason > 0 and self._is_borne_out(reason, residual, *bounds)
-            explanation = interruption or ("" if converged else diagnosis.explain(snes, ra))
+            explanation = interruption or (diagnosis.remark(snes) if converged else diagnosis.explain(snes, ra))
             krylov_steps = linear_iterations(snes) + _preconditioner_iterations(snes) - before
             self._settings.note_solve(snes, krylov_steps)
         for native in _native_solvers(snes):
@@ -96,6 +96,8 @@ class Recorder:
 
     def _is_borne_out(self, reason: int, residual: float, strict: float, loose: float) -> bool:
         """A small step, a step count or a small preconditioned norm is no proof: the residual must be small too."""
+        if progress.drift(self._snes):  # what is left of the residual moves the solution to another one
+            return self._default_atol is not None or residual <= strict
         if reason in (Reason.CONVERGED_SNORM_RELATIVE, Reason.CONVERGED_ITS):
             return residual <= strict
         tested_residual = isclose(residual, self._snes.getFunctionNorm(), rel_tol=1e-6)

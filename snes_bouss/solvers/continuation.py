@@ -1,7 +1,7 @@
 """The default solver: a start on a coarser mesh, and continuation in the Rayleigh number where it is needed."""
 
 from collections.abc import Sequence
-from math import isfinite
+from math import inf, isfinite
 
 from petsc4py import PETSc
 
@@ -45,7 +45,8 @@ class Continuation(PythonSNES):
        find just above their onset. It never ends at a state of rest that it has not found to be stable.
     From that load it climbs as ladder.py decides. If no climb arrives, it follows the flow from conduction at full load
     for a long while. Each step of a stage is one iteration here, and the norm that is monitored and tested is always
-    that of the real problem. A host follows the climb through progress.py.
+    that of the real problem. A host follows the climb through progress.py. If it doubts that there is a solution, a
+    climb that stalls far from the full load ends the solve.
 
     Uses the callbacks `set_load`, `rest`, `coarsen`, `interpolate` and `disturbance` if they exist.
     """
@@ -55,6 +56,7 @@ class Continuation(PythonSNES):
     def __init__(self) -> None:
         super().__init__()
         self.coarse_start, self.persist, self.ratio, self.monitor = True, True, 4.0, False
+        self._is_told_to_persist = False
         self.patience = 0  # steps; 0 leaves it to the size of the problem
         self.reached = 0.0  # the highest load that the latest solve solved
         self.growth: float | None = None  # Ra over its value at the onset of rolls, where rest is a solution
@@ -64,6 +66,7 @@ class Continuation(PythonSNES):
     def configure(self, read: options.Reader) -> None:
         self.coarse_start = read.flag("snes_continuation_coarse", self.coarse_start)
         self.persist = read.flag("snes_continuation_persist", self.persist)
+        self._is_told_to_persist = self.persist and read.text("snes_continuation_persist") is not None
         self.ratio = read.number("snes_continuation_ratio", self.ratio, above=1)
         self.patience = read.integer("snes_continuation_patience", self.patience)
         self.monitor = read.flag("snes_continuation_monitor", self.monitor)
@@ -86,6 +89,8 @@ class Continuation(PythonSNES):
         if (matrices := matrices_of(snes))[0].getType() != "mffd":
             self.stage.setJacobian(None, *matrices)
         self.reached, self.growth, self.coarse_steps, self.pace = 0.0, None, [], self.ratio
+        doubts = progress.is_doubtful(snes) and not self._is_told_to_persist
+        self._persists_from = inf if not self.persist else WITHIN_REACH if doubts else 0.0
         self._stages = Stages(snes, self.stage, self.monitor, not progress.is_coarse(snes))
         try:
             return self._solve(snes, x, progress.begin(snes))
@@ -113,7 +118,7 @@ class Continuation(PythonSNES):
             self._climb(snes, x, loads, Gait.MARCH, at_rest_again)
         # A start may also have led to a branch that ends short of the full load.
         for attempt in (self._from_rest, self._follow_flow):
-            if not stages.reason and (not self.reached or (self.persist and self.reached < 1)):
+            if not stages.reason and (not self.reached or self._persists_from <= self.reached < 1):
                 attempt(snes, x)
         if self.reached and not stages.reason:
             self._best.copy(x)
@@ -192,7 +197,7 @@ class Continuation(PythonSNES):
         for load in loads if protocol.optional(snes, "set_load") else loads[:1]:
             if not self._stages.reason and self._stages.solve(x, load, gait, veto):
                 patience = self.patience or max(_LEAST_PATIENCE, _PATIENCE / x.getSize())
-                ladder = Ladder(load, self.pace, self.persist, patience, progress.has_real_load(snes))
+                ladder = Ladder(load, self.pace, self._persists_from, patience, progress.has_real_load(snes))
                 self._raise_load(snes, x, ladder, veto)
                 self.pace = min(ladder.ratio, self.ratio) if ladder.reached == 1 else self.ratio
                 return

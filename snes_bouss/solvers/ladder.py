@@ -16,8 +16,8 @@ class Gait(Enum):
     MARCH --(fails, and the ratio would fall below 1.02)--> STUCK
     either --(at its pace so far, the whole climb would take more than `patience` steps)--> STUCK
 
-    A climb that is not to persist, as on a coarse level, is STUCK where it would MARCH. It is also STUCK at its first
-    failure once the real load is WITHIN_REACH, since the next finer mesh then does better.
+    Short of the load `persists_from`, which a coarse level never reaches, a climb is STUCK where it would MARCH. It is
+    also STUCK at its first failure once the real load is WITHIN_REACH, since the next finer mesh then does better.
     """
 
     LEAP = auto()  # a few Newton steps from a state extrapolated along the branch
@@ -28,10 +28,12 @@ class Gait(Enum):
 class Ladder:
     """From a solved load to 1. The ratio of one load to the last grows after an easy stage, and shrinks on failure."""
 
-    def __init__(self, reached: float, ratio: float, persist: bool, patience: float, is_real: bool = True) -> None:
+    def __init__(
+        self, reached: float, ratio: float, persists_from: float, patience: float, is_real: bool = True
+    ) -> None:
         """Unless it `is_real`, the load 1 is only as much as a coarse level can resolve."""
         self.reached, self.gait, self._is_real = reached, Gait.LEAP, is_real
-        self._ratio, self._greatest_ratio, self._persist = ratio, max(ratio**2, 4.0), persist
+        self._ratio, self._greatest_ratio, self._persists_from = ratio, max(ratio**2, 4.0), persists_from
         self._earlier = 0.0  # the load before `reached` on the same branch, if there is one
         self._first, self._patience, self._steps = reached, patience, 0
 
@@ -62,7 +64,7 @@ class Ladder:
     def fail(self, steps: int) -> None:
         tried = self.load / self.reached
         self._ratio = tried**0.5
-        if not self._persist:
+        if self.reached < self._persists_from:
             if self._ratio < _LEAST_LEAP or (self._is_real and self.reached >= WITHIN_REACH):
                 self.gait = Gait.STUCK
         elif self.gait is Gait.MARCH:

@@ -16,8 +16,7 @@ _SAFELY_STABLE = 0.7  # below this on a coarse level, no finer one has rolls
 _FIRST_ROLLS = 1.5  # here Picard steps settle on the rolls within a few iterations, so the climb starts here
 _KRYLOV_SIZE, _SETTLING_STEPS = 24, 16
 _PROBE, _KICK = 1e-5, 0.2  # step sizes
-
-
+_MOST_GAIN = 1e6  # a pattern that does not decay shows itself before the iteration has amplified it this much
 _RETRIES = (1.15, 3.0)  # where else to look for the first rolls
 _FADED = 0.05  # the share of their expected speed at which rolls count as gone
 
@@ -94,7 +93,11 @@ class Onset:
 
 
 def _leading_mode(apply: Callable[[Array], Array], start: Array, inner: InnerProduct) -> tuple[float, Array]:
-    """The eigenvalue with the greatest real part, and its vector, turned the way of `start`."""
+    """The eigenvalue with the greatest real part, and its vector, turned the way of `start`.
+
+    What a step leaves as it is and `inner` does not see, such as the pressure's constant, has the eigenvalue 1. Where
+    all others are small it grows fast in the basis, so the iteration ends before it can swamp them.
+    """
     basis, hessenberg = [start / (inner.norm(start) or 1.0)], np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE))
     for size in range(1, _KRYLOV_SIZE + 1):
         v, rows = apply(basis[-1]), np.array(basis)
@@ -106,9 +109,9 @@ def _leading_mode(apply: Callable[[Array], Array], start: Array, inner: InnerPro
         values, vectors = np.linalg.eig(np.nan_to_num(hessenberg[:size, :size]))
         best = values.real.argmax()
         # Go on past the first eigenvalue that settles: a greater one may be hidden in a small part of the start.
-        if not length > 1e-8 * np.abs(values).max() or (
-            size >= 12 and length * abs(vectors[-1, best]) < 1e-3 * abs(values[best])
-        ):
+        has_settled = size >= 12 and length * abs(vectors[-1, best]) < 1e-3 * abs(values[best])
+        is_swamped = np.abs(1 - values).prod() > _MOST_GAIN * hessenberg.diagonal(-1)[:size].prod()
+        if has_settled or is_swamped or not length > 1e-8 * np.abs(values).max():
             break
         basis.append(v / length)
     return float(values[best].real), np.copysign(1, vectors[0, best].real) * vectors[:, best].real @ rows

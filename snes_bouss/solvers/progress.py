@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 from petsc4py import PETSc
 
 # Attributes of a SNES
-_WATCHER, _START, _SOLVED, _GROWTH = (f"snes_bouss.{name}" for name in ("watcher", "start", "solved", "growth"))
+_WATCHER, _START, _DOUBT, _SOLVED, _GROWTH, _DRIFT = (
+    f"snes_bouss.{name}" for name in ("watcher", "start", "doubt", "solved", "growth", "drift")
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,15 @@ def start_is_for(snes: PETSc.SNES, load: float | None) -> None:
     snes.setAttr(_SOLVED, None)
 
 
+def doubt(snes: PETSc.SNES, doubtful: bool) -> None:
+    """Whether the host has reason to think that there is no solution at full load."""
+    snes.setAttr(_DOUBT, doubtful)
+
+
+def is_doubtful(snes: PETSc.SNES) -> bool:
+    return bool(snes.getAttr(_DOUBT))
+
+
 def reached(snes: PETSc.SNES) -> float:
     """The highest load that the latest solve has solved so far, or 0."""
     return (snes.getAttr(_SOLVED) or (None, 0.0))[1]
@@ -40,6 +51,11 @@ def reached(snes: PETSc.SNES) -> float:
 def growth(snes: PETSc.SNES) -> float | None:
     """Ra over its value at the onset of rolls, if the latest solve found rest to be a solution."""
     return snes.getAttr(_GROWTH)
+
+
+def drift(snes: PETSc.SNES) -> float:
+    """If the latest solve ended with a pattern that keeps sliding, how far that moves in a time scale; or else 0."""
+    return snes.getAttr(_DRIFT) or 0.0
 
 
 def best_state(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Vec, float]:
@@ -56,6 +72,7 @@ def begin(snes: PETSc.SNES) -> float | None:
     load = snes.getAttr(_START)
     start_is_for(snes, None)
     record_growth(snes, None)
+    record_drift(snes, 0.0)
     return load
 
 
@@ -70,6 +87,10 @@ def record(snes: PETSc.SNES, state: PETSc.Vec, load: float) -> None:
 
 def record_growth(snes: PETSc.SNES, value: float | None) -> None:
     snes.setAttr(_GROWTH, value)
+
+
+def record_drift(snes: PETSc.SNES, rate: float) -> None:
+    snes.setAttr(_DRIFT, rate)
 
 
 def is_coarse(snes: PETSc.SNES) -> bool:

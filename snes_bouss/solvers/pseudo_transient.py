@@ -23,10 +23,11 @@ class PseudoTransient(PythonSNES):
     dt is scaled so that steps have the size `target`, and a step over twice that size is taken back. From rest it
     starts with conduction and dt = `first_dt`; from any other state it tries Newton steps first. While Newton steps
     cut the residual to `reuse` of what it was, the Jacobian and its factorization are kept. A solution that can
-    slide gets the shorter steps that drift.py describes.
+    slide gets the shorter steps that drift.py describes. If it finds no place to rest, but slides by no more than
+    `allowed_drift` in a time scale, the solve ends with CONVERGED_SNORM_RELATIVE and `drift` holds that rate.
 
-    Needs the callback `shifted_jacobian` or `mass_matrix`. Uses `time_scale`, `step_size`, `fields` and
-    `temperature_operator` if they exist.
+    Needs the callback `shifted_jacobian` or `mass_matrix`. Uses `time_scale`, `step_size`, `norm_matrix`, `fields`
+    and `temperature_operator` if they exist.
     """
 
     uses_jacobian = True
@@ -34,6 +35,7 @@ class PseudoTransient(PythonSNES):
     def __init__(self) -> None:
         super().__init__()
         self.first_dt, self.target, self.reuse = 0.5, 0.3, 0.0
+        self.allowed_drift = self.drift = 0.0
         self.monitor = False
         self.dt = inf  # in time scales
         self.newton_step = inf  # the size of the latest step, if that was Newton's
@@ -43,6 +45,7 @@ class PseudoTransient(PythonSNES):
         self.first_dt = read.number("snes_pseudo_dt", self.first_dt, above=0)
         self.target = read.number("snes_pseudo_target", self.target, above=0)
         self.reuse = read.number("snes_pseudo_reuse", self.reuse, least=0)
+        self.allowed_drift = read.number("snes_pseudo_drift", self.allowed_drift, least=0)
         self.monitor = read.flag("snes_pseudo_monitor", self.monitor)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
@@ -56,7 +59,7 @@ class PseudoTransient(PythonSNES):
         f = residual(snes, x)
         x.copy(self._trial)
         reason = report(snes, 0, f.norm(), x)
-        self.dt = inf
+        self.dt, self.drift = inf, 0.0
         if not reason and is_at_rest(snes, x):
             self.dt = self.first_dt
             if not self._conduction.settle(snes, x):
@@ -74,6 +77,7 @@ class PseudoTransient(PythonSNES):
                     reason = self._mend(snes, x)
                 step += 1
                 reason = reason or report(snes, step, f.norm(), x, self._step.norm())
+                reason = reason or (Reason.CONVERGED_SNORM_RELATIVE if self.drift else 0)
         finally:
             self._drift.destroy()
         return reason
@@ -90,7 +94,12 @@ class PseudoTransient(PythonSNES):
             if f.norm() > 0.35 * before:
                 break
         self.dt, self._keeps_jacobian = inf, False
-        return Reason.CONVERGED_SNORM_RELATIVE if not self.pins and self._drift.is_slow else 0
+        if not self._drift.is_slow:
+            return 0
+        rate = self._drift.last_size / self._last_dt
+        if self._drift.keeps_sliding(x) and rate <= self.allowed_drift:
+            self.drift = rate
+        return 0 if self.pins else Reason.CONVERGED_SNORM_RELATIVE
 
     def _advance(self, snes: PETSc.SNES, x: PETSc.Vec, is_first: bool, mending: bool = False) -> int:
         """Take one step, as short as it must be, and update the SNES's residual. Returns a reason if none will do."""

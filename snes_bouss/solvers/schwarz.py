@@ -76,7 +76,8 @@ class Schwarz:
         pc = PETSc.PC().create(PETSc.COMM_SELF)
         pc.setOptionsPrefix(self._prefix)
         pc.setOperators(block)
-        in_place = {"pc_factor_in_place": str(self._x.getSize() > _IN_PLACE).lower()}
+        is_tuned = options.listed(self._prefix, ("pc_",))  # in place, there is no room for fill and no reordering
+        in_place = {"pc_factor_in_place": str(self._x.getSize() > _IN_PLACE and not is_tuned).lower()}
         with options.defaults(options.prefixed(self._prefix, _ILU | in_place)):
             pc.setFromOptions()
             if self._x.getSize():

@@ -84,6 +84,9 @@ class Stages:
             self._stuck = 0
         self.linear_iterations += linear_iterations(self._inner)
         solved = self.last_reason > 0
+        if real and not self.reason and isinstance(context, PseudoTransient) and context.drift:
+            self.reason = self.last_reason
+            progress.record_drift(self._outer, context.drift)
         if self._monitor:
             steps = self._inner.getIterationNumber()
             say(self._outer, f"load {load:.4g}: {'solved' if solved else 'left'} after {steps} steps")

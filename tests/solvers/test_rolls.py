@@ -75,7 +75,7 @@ def test_weak_rolls_as_a_start_do_not_fall_back_to_rest():
 
 
 def test_a_ladder_leaves_no_tiny_last_step_and_marches_before_it_gives_up():
-    ladder = Ladder(0.6, 4.0, persist=True, patience=1000)
+    ladder = Ladder(0.6, 4.0, persists_from=0, patience=1000)
     ladder.fail(steps=6)
     ladder.succeed(steps=5)
     assert ladder.load == 1
@@ -88,7 +88,7 @@ def test_a_ladder_leaves_no_tiny_last_step_and_marches_before_it_gives_up():
 
 @pytest.mark.parametrize("ratio, arrives", [(1.5, True), (1.05, False)])
 def test_a_ladder_gives_up_early_if_its_pace_is_hopeless(ratio, arrives):
-    ladder, steps = Ladder(1e-3, ratio, persist=True, patience=300), 0
+    ladder, steps = Ladder(1e-3, ratio, persists_from=0, patience=300), 0
     while ladder.reached < 1 and ladder.gait is not Gait.STUCK:
         ladder.succeed(steps=6)
         steps += 6
