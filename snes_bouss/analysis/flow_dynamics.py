@@ -24,6 +24,8 @@ _DIRECT_IN_3D = 120_000  # unknowns up to which hundreds of solves with one LU b
 _MOST_VECTORS = 120
 _STILL = 1e-3  # of the natural speed: slower flow is the discretization's error in a state of rest
 _NEARLY_NEUTRAL = 1e-2  # a rate, over the flow's own
+_ANCHORED = 0.1  # of a mode's size: other modes hold only the mesh's error of an anchor's pattern
+_SPLIT = 1e-2  # the error of a coarse mesh in an eigenvalue, over the rate at which the mode diffuses
 
 
 class FlowDynamics(Dynamics):
@@ -37,6 +39,7 @@ class FlowDynamics(Dynamics):
         # A plane flow under gravity has no symmetry but mirrors, and these repeat no eigenvalue.
         self.may_repeat = mesh.dim == 3 or mesh.periodicity is not None or not solver.system.coefficients.ri
         self.most_neutral = 2 * len(mesh.periodicity.translations) if mesh.periodicity else 0  # a shift and a drift
+        self.most_neutral += len(solver.system.equations.anchors)
         if self._suits_own_lu():
             pc = self.ksp.getPC()
             pc.reset()  # the memory of its factors is needed for the new ones
@@ -101,11 +104,25 @@ class FlowDynamics(Dynamics):
     def is_trivial(self, x: PETSc.Vec) -> bool:
         return self._top_speed(x) < _STILL * self._natural_speed()
 
+    def spread(self, x: PETSc.Vec, mode: Mode) -> float:
+        """An eigenvalue is what is left of a mode's drive after diffusion, so its error goes with the latter, however
+        near to zero it lies. A mode that a heavy solid holds back diffuses slowly, and is known that much better."""
+        if not self.may_repeat:
+            return 0.0
+        shape, c = slopes_of(self.fields_of(x, mode.vector.real)), self._system.coefficients
+        materials, squares, slopes = self._system.equations.materials, shape.values**2, (shape.gradients**2).sum(axis=2)
+        lost = c.nu * slopes[:, :-1].sum(axis=1), c.kappa * materials.conductivity * slopes[:, -1]
+        held = squares[:, :-1].sum(axis=1), materials.capacity * squares[:, -1]
+        losses, contents = self.comm.allreduce(np.array([lost, held]) @ shape.volumes)
+        return _SPLIT * float(min(losses[contents > 0] / contents[contents > 0], default=0.0))
+
     def is_neutral(self, x: PETSc.Vec, mode: Mode) -> bool:
         """A pattern may lie anywhere along a periodic box, and between slip walls it may drift or spin freely.
 
         The mesh spoils such a symmetry slightly, so these modes are told by their shape as well as by their rate.
         """
+        if self._is_anchored(mode):
+            return True
         rate = abs(mode.eigenvalue) * self._system.scales.length / self._natural_speed()
         if rate > _NEARLY_NEUTRAL:
             return False
@@ -119,6 +136,19 @@ class FlowDynamics(Dynamics):
         drifts = [np.broadcast_to(np.append(way, 0.0), base.values.shape) for way in periodicity.translations]
         shifts = [] if self.is_trivial(x) else [base.gradients @ way for way in periodicity.translations]
         return bool(shifts) and self._is_made_of(shape, shifts + drifts, x)
+
+    def _is_anchored(self, mode: Mode) -> bool:
+        """Whether it is a free spin or a shift of the temperature's level, which decays only as an anchor draws it
+        back. Every other mode conserves those."""
+        anchors, scales = self._system.equations.anchors, self._system.scales
+        if not anchors:
+            return False
+        change = self.solver.x.duplicate()
+        change.setArray(mode.vector.real)
+        nodes, sizes = self._system.state(change).nodes, {"velocity": scales.speed, "temperature": scales.temperature}
+        change.destroy()
+        parts = [global_max(self.comm, a.amount(nodes[a.field]) * a.pattern) / sizes[a.field] for a in anchors]
+        return max(parts) > _ANCHORED * max(global_max(self.comm, nodes[name]) / sizes[name] for name in sizes)
 
     def _is_rigid_motion(self, shape: Slopes) -> bool:
         gradients = shape.gradients[:, :-1]

@@ -54,6 +54,7 @@ class Evolution:
         if limit < self.start:
             remedy = "Give a later end, or start the clock anew with -ts_init_time 0."
             raise InputError(f"The run would end at time {limit:g}, before its start at {self.start:g}. {remedy}")
+        solver.free_level()
         self.course = Course(solver, before.get("allowed"))
         self._earlier, self._checked = Earlier(before.get("warnings", {})), self.start
         if "allowed" not in before:  # a run that goes on keeps the properties that it had

@@ -61,7 +61,7 @@ def _read_fluid(read: options.Reader) -> Fluid | None:
 
 
 def _read_setting(read: options.Reader, name: str, setting: str) -> Any:
-    if setting in ("slip", "open", "solid"):
+    if setting in ("slip", "open", "outflow", "solid"):
         return read.flag(name)
     if setting == "periodic":
         return read.text(name)

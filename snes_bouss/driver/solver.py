@@ -13,10 +13,10 @@ from snes_bouss.driver import conclusion, presets, properties, restart
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
 from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
-from snes_bouss.equations import transfer
+from snes_bouss.equations import anchors, transfer
+from snes_bouss.equations.discretization import TEMPERATURE
 from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.parameters import STATED, Parameters
-from snes_bouss.equations.references import check_level
 from snes_bouss.equations.scales import multigrid_peclet
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.problem import Problem
@@ -98,9 +98,9 @@ class Solver:
 
     def solve(self) -> Solution:
         """Solve from the present state. Not converging is no error: look at `converged`."""
-        started, equations, self.stored = perf_counter(), self.system.equations, None
-        check_level(equations.spaces, equations.placement, equations.conditions(0.0).walls)
-        conclusion.refuse_unlawful_walls(equations)
+        started, self.stored = perf_counter(), None
+        self._hold_level()
+        conclusion.refuse_unlawful_walls(self.system.equations)
         with staged("Bouss solve"), self.options():
             convergence = self._solve_with_matching_properties()
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
@@ -112,6 +112,21 @@ class Solver:
             advice = f"The solution's fluid spans {low:.5g} to {high:.5g}; change the law or the heating."
             raise conclusion.OutsideTheLaws(solution, f"{fault} {advice}")
         return solution
+
+    def _hold_level(self) -> None:
+        """Where no wall fixes the temperature's level, the steady state keeps that of the present one."""
+        equations = self.system.equations
+        parts = anchors.floating_parts(equations)
+        anchors.refuse_floating(equations, parts)
+        if parts and self.problem.mean_temperature is None:
+            level = anchors.mean_temperature(equations, parts, self.system.state(self.x).nodes[TEMPERATURE])
+            self.update(replace(self.problem, mean_temperature=level))
+
+    def free_level(self) -> None:
+        """For a run in time, which keeps or changes the level by itself."""
+        if self.problem.mean_temperature is not None:
+            self.problem = replace(self.problem, mean_temperature=None)
+            self.system.restate(self.problem, self.system.coefficients.temperature)
 
     def conclude(
         self,
@@ -155,7 +170,9 @@ class Solver:
         )
 
     def _solve_once(self) -> Convergence:
-        by_height = regime.expected(self.system.equations).rayleigh  # as the progress lines give it
+        equations = self.system.equations
+        progress.doubt(self.snes, bool(conclusion.expected_turbulence(equations)))
+        by_height = regime.expected(equations).rayleigh  # as the progress lines give it
         convergence = self._recorder.solve(self.x, by_height, self.system.rows.round_off)
         self._solved_ra = self.system.coefficients.ra if convergence.converged else None
         return convergence
@@ -179,8 +196,12 @@ class Solver:
         """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
         if problem.mesh != self.problem.mesh:
             raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
+        if problem.mean_temperature is None and self.problem.mean_temperature is not None:
+            problem = replace(problem, mean_temperature=self.problem.mean_temperature)
         self._restate(problem)
         self.problem = problem
+        if problem.mean_temperature is not None:
+            self.system.hand_over_matrices(self.snes)
 
     def _restate(self, problem: Problem, fluid_temperature: float | None = None) -> None:
         old = self.system.scales

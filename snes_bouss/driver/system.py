@@ -126,9 +126,13 @@ class System:
         dm.destroy()
         residual = self.spaces.layout.create_vector()
         snes.setFunction(lambda _, x, f: self.residual(x, f), residual)
-        snes.setJacobian(self._on_jacobian, *self._matrices.of(FIELDS))
+        self.hand_over_matrices(snes)
         residual.destroy()
         protocol.attach(snes, self)
+
+    def hand_over_matrices(self, snes: PETSc.SNES) -> None:
+        """A restated problem may need other ones."""
+        snes.setJacobian(self._on_jacobian, *self._matrices.of(FIELDS))
 
     def rest(self, temperature: float | None = None) -> PETSc.Vec:
         """A new state with no flow and one temperature throughout, by default the reference one."""
@@ -197,7 +201,8 @@ class System:
         with logged("BoussPicardOps"):
             state = self.state(x, at)
             # Still fluid takes no heat through an opening, and would heat up without end. So warm it for a short while.
-            if self.equations.placement.has("ambient") and not anywhere(self.comm, state.nodes[VELOCITY]):
+            is_vented = self.equations.placement.has("ambient") or self.equations.references.inlets
+            if is_vented and not anywhere(self.comm, state.nodes[VELOCITY]):
                 shift = shift or 1 / self.time_scale()
             return self._linearize((TEMPERATURE,), CellState.temperature_operator, state, shift)
 

@@ -75,6 +75,17 @@ class Operator:
         if len(rows):
             self.matrix.setValuesRCV(rows, columns, values.reshape(len(rows), -1), addv=True)
 
+    def _add_diagonal(self, matrix: PETSc.Mat, diagonal: Mapping[str, Array]) -> None:
+        vector = self.layout.create_vector()
+        self.layout.insert(vector, {name: values for name, values in diagonal.items() if name in self.layout.spaces})
+        matrix.setDiagonal(vector, addv=True)
+        vector.destroy()
+
+    def add_diagonal(self, diagonal: Mapping[str, Array]) -> None:
+        """To `matrix`. It is given as (nodes, components) by field."""
+        if diagonal:
+            self._add_diagonal(self.matrix, diagonal)
+
     def perturb(self, diagonal: Mapping[str, Array]) -> None:
         """Set `preconditioner` to `matrix` plus a diagonal, given as (nodes, 1) by field."""
         if self.preconditioner.assembled:
@@ -83,10 +94,7 @@ class Operator:
             libpetsc.become_copy(self.preconditioner, self.matrix)
             if self.layout.sizes[0] > _LARGE:
                 return_free_memory()  # the factors come next, in a block of their own
-        vector = self.layout.create_vector()
-        self.layout.insert(vector, diagonal)
-        self.preconditioner.setDiagonal(vector, addv=True)
-        vector.destroy()
+        self._add_diagonal(self.preconditioner, diagonal)
 
     def destroy(self) -> None:
         self.matrix.destroy()

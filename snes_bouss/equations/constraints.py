@@ -10,6 +10,7 @@ from snes_bouss.equations.inlets import MovingWall, is_crossed
 from snes_bouss.equations.placement import PlacedWall, Placement
 from snes_bouss.fem.space import Space
 from snes_bouss.problem.values import evaluate
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import shared_errors
@@ -28,8 +29,8 @@ class Constraints:
         self._spaces, self._placement = spaces, placement
         mesh, velocity, fluid = spaces.mesh, spaces.velocity, ~placement.solid
         self.fluid_piece, count = _fluid_pieces(spaces, placement)
-        self.closed = self._per_piece(placement.facets("open", "ambient").any(axis=1), count) == 0
-        no_slip = placement.walls_and_sheets & ~placement.facets("velocity", "slip", "open", "ambient")
+        self.closed = self._per_piece(placement.facets(*OPENINGS).any(axis=1), count) == 0
+        no_slip = placement.walls_and_sheets & ~placement.facets("velocity", "slip", *OPENINGS)
         self._still = velocity.touching(no_slip) | velocity.touching(placement.solid)
         self.fixed = {
             VELOCITY: self._still | velocity.touching(placement.facets("velocity")),

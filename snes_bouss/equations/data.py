@@ -16,11 +16,19 @@ from snes_bouss.fem.quantity import Coefficient
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.values import Scalar, Vector, evaluate
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import global_range, shared_errors
 
 Data = dict[str, Coefficient]
+_MATERIALS = ("conductivity", "capacity", "follows")
+IN_CELLS = (*_MATERIALS, "heating", "force 0", "force 1", "force 2", "work", "height 1", "height 2", "height 3")
+ON_WALLS = (
+    *_MATERIALS,
+    *("crossed", "slip", "open", "ambient", "flux", "h", "behind", "outside", "altitude", "outlet pressure"),
+    *("emissivity", "irradiation", "sigma", "to kelvin"),
+)
 
 
 class Materials:
@@ -98,7 +106,7 @@ class WallData:
 
     def __init__(self, facets: Facets, c: Coefficients, placement: Placement, time: float) -> None:
         self.facets, comm, on = facets, placement.mesh.comm, (facets.cell, facets.side)
-        kinds = {"crossed": ("velocity", "slip", "open", "ambient"), "open": ("open", "ambient")}
+        kinds = {"crossed": ("velocity", "slip", *OPENINGS), "open": OPENINGS}
         kinds |= {"slip": ("slip",), "ambient": ("ambient",)}
         ones = np.ones(facets.weights.shape)
         self.values = {name: placement.wetted(*kind)[on][:, None] * ones for name, kind in kinds.items()}

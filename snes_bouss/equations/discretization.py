@@ -57,14 +57,16 @@ class Scheme:
             raise InputError(f"There is no condensation '{condense}'. Use one of {', '.join(CONDENSATIONS)}.")
         if element == "scott-vogelius" and dim != 2:
             raise InputError(
-                "Scott-Vogelius elements are offered in 2D only. Use one of the others, or leave the element out."
+                "-bouss_element scott-vogelius is offered in 2D only. Use one of the others, or leave the element out."
             )
         highest = 2 if element == "mini" else _HIGHEST_DEGREE[dim]
         if degree > highest:
             offered = ", ".join(map(str, range(2, highest + 1)))
-            raise InputError(f"The degree {degree} is not offered for {element} elements in {dim}D. Use {offered}.")
+            raise InputError(
+                f"-bouss_degree {degree} is not offered for -bouss_element {element} in {dim}D. Use {offered}."
+            )
         if problem.axisymmetric and dim != 2:
-            raise InputError("An axisymmetric problem needs a 2D mesh, in which x is the radius and y the axis.")
+            raise InputError("-bouss_axisymmetric needs a 2D mesh, in which x is the radius and y the axis.")
         scheme = cls(element, int(degree), bool(problem.axisymmetric), condense or "all")
         # Interior temperatures can be eliminated only while the heat equation is linear in them.
         nonlinear = problem.coefficients().laws.conductivity or problem.terms

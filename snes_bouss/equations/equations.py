@@ -8,23 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snes_bouss.equations import data, extent, references, terms
+from snes_bouss.equations import anchors, data, extent, references, terms
 from snes_bouss.equations.cells import Batch, CellState, Form
 from snes_bouss.equations.constraints import Constraints
 from snes_bouss.equations.data import Data, Materials, WallData
 from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY, Discretization
 from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.outlets import Outlets
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.placement import Placement
 from snes_bouss.equations.point import RATE, Physics
 from snes_bouss.equations.rows import Rows
 from snes_bouss.equations.scales import Drives, cell_peclet, coarseness, measure
 from snes_bouss.equations.surfaces import SIGMA, Surfaces, around_fluid
+from snes_bouss.fem.facets import Facets
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.parallel import global_max, shared_errors
+from snes_bouss.support.parallel import anywhere, global_max, shared_errors
 
 if TYPE_CHECKING:
     from snes_bouss.equations.radiation import Enclosure
@@ -87,22 +90,27 @@ class Equations:
         self.volumes = self.by_cell([batch.points.integrate(1.0)[:, 0] for batch in self.batches])
 
         walls = WallData(self._wall_facets, c, placement, 0.0)
-        self.references = references.derive(spaces, placement, walls, c.temperature or 0.0)
+        level = c.temperature if problem.mean_temperature is None else problem.mean_temperature
+        self.references = references.derive(spaces, placement, walls, level or 0.0)
         if fault := c.laws.fault(*self.references.stated):
             raise InputError(fault)
         self.surfaces = Surfaces(problem, spaces, placement, self.references) if problem.radiates else None
         if self.surfaces:
             self._enclosure: Enclosure = like._enclosure if like and like.surfaces else self.surfaces.enclosure()
             self.exchange = self._enclosure.exchange(self.surfaces.emissivity)
+        self._outlets = Outlets(spaces, placement.wetted("outflow"), self.up) if placement.has("outflow") else None
         self._varies, self._conditions = problem.depends_on_time, {0.0: self._evaluate_conditions(0.0, walls)}
         sizes = extent.find(spaces, placement, self.up, self.volumes, self._heated_points())
         self.scales = measure(c, sizes, self.references, self._drives())
         self.cell_peclet = cell_peclet(self.scales, self.mesh, spaces.degree)
         self.rows = Rows(spaces, self.constraints, c, self.scales, self.materials.conductivity)
+        has_fluid = anywhere(self.comm, ~placement.solid)
+        self.unknowns = {name: n * (has_fluid or name == TEMPERATURE) for name, n in spaces.unknowns.items()}
+        self.anchors = anchors.find(self)
 
     def _facets_with_terms(self) -> Array:
         placement = self.placement
-        mask = placement.wetted("velocity", "slip", "open", "ambient") | placement.facets("heat_flux", "robin")
+        mask = placement.wetted("velocity", "slip", *OPENINGS) | placement.facets("heat_flux", "robin")
         if self.problem.radiates:
             mask |= around_fluid(placement)
         return mask | (placement.walls_and_sheets & any(term.on_walls for term in self.problem.terms))
@@ -136,13 +144,14 @@ class Equations:
         with shared_errors(self.comm):
             for batch in self.batches:
                 in_cells = data.in_cells(self.problem, c, self.placement, batch.cells, batch.points, time)
-                in_cells |= {name: values[batch.cells] for name, values in vars(self.materials).items()}
+                materials = {name: values[batch.cells] for name, values in vars(self.materials).items()}
+                in_cells |= materials
                 if self.spaces.scheme.is_balanced:
                     in_cells |= data.towards_nodes(self.problem, c, self.spaces, batch.cells, batch.points, time)
                 by_batch.append([in_cells])
                 if len(batch.bases) > 1:
                     own = {name: data.onto_cells(facets, v, batch.cells, sides) for name, v in on_walls.items()}
-                    by_batch[-1].append(own | self._radiative_data(batch))
+                    by_batch[-1].append(own | materials | self._radiative_data(batch))
         return Conditions(self.constraints.values(time), walls, by_batch)
 
     def _radiative_data(self, batch: Batch) -> Data:
@@ -150,15 +159,26 @@ class Equations:
             return {}
         emissivity = self.surfaces.emissivity * self.surfaces.gives_heat / self.coefficients.conductivity
         return {
-            "emissivity": self._on_surfaces(emissivity, batch),
+            "emissivity": self._on_walls(self.surfaces.facets, emissivity[:, None], batch),
             "sigma": SIGMA,
             "to kelvin": self.surfaces.to_kelvin,
         }
 
-    def _on_surfaces(self, values: Array, batch: Batch) -> Array:
-        assert self.surfaces
-        facets = self.surfaces.facets
-        return data.onto_cells(facets, values[:, None] * np.ones_like(facets.weights), batch.cells, self.mesh.dim + 1)
+    def _on_walls(self, facets: Facets, values: Array, batch: Batch) -> Array:
+        return data.onto_cells(facets, values * np.ones_like(facets.weights), batch.cells, self.mesh.dim + 1)
+
+    def data_at(self, at: Parameters, temperature: Array | None) -> list[list[Data]]:
+        """That of `conditions`, and what the walls get from temperatures (nodes, 1) elsewhere. Collective."""
+        conditions, distant = self.conditions(at.time), {}
+        if self.surfaces and temperature is not None:
+            falling = self.exchange.irradiation(self.surfaces.emitted(temperature, conditions.walls))
+            distant["irradiation"] = self.surfaces.facets, falling[:, None]
+        if self._outlets and temperature is not None:
+            distant["outlet pressure"] = self._outlets.facets, self._outlets.pressure(temperature, self.physics(at))
+        return [
+            [in_cells, *(own | {name: self._on_walls(*v, batch) for name, v in distant.items()} for own in on_walls)]
+            for batch, (in_cells, *on_walls) in zip(self.batches, conditions.data, strict=True)
+        ]
 
     def _heated_points(self) -> Array:
         """(n, d): where walls or sources put heat in or take it out at the start, or a force acts."""
@@ -198,16 +218,10 @@ class Equations:
 
     # Sums over the terms
 
-    def cell_states(self, state: State) -> Iterator[CellState]:
+    def cell_states(self, state: State = NO_STATE) -> Iterator[CellState]:
         """One for each batch. The call is collective; going through them is not."""
-        conditions, physics, nodes = self.conditions(state.at.time), self.physics(state.at), dict(state.nodes)
-        by_batch = conditions.data
-        if self.surfaces and TEMPERATURE in nodes:
-            falling = self.exchange.irradiation(self.surfaces.emitted(nodes[TEMPERATURE], conditions.walls))
-            by_batch = [
-                [in_cells, *(own | {"irradiation": self._on_surfaces(falling, batch)} for own in on_walls)]
-                for batch, (in_cells, *on_walls) in zip(self.batches, by_batch, strict=True)
-            ]
+        physics, nodes = self.physics(state.at), dict(state.nodes)
+        by_batch = self.data_at(state.at, nodes.get(TEMPERATURE))
         if TEMPERATURE in nodes:
             nodes[TEMPERATURE] = nodes[TEMPERATURE] - physics.reference
         nodes |= {RATE + name: state.rates[name] for name in (VELOCITY, TEMPERATURE)} if state.rates else {}
@@ -234,17 +248,43 @@ class Equations:
         for name, space in self.spaces.spaces.items():
             of_cells = self.by_cell([part[name] for part in parts], (space.nodes_per_cell, space.components))
             equations = sum_into(space.size, space.cell_nodes, of_cells)
+            for anchor in (anchor for anchor in self.anchors if anchor.field == name):
+                equations += anchor.pull(anchor.amount(state.nodes[name] - anchor.target * anchor.pattern))
             rows[name] = self.rows.weigh(name, np.arange(space.size), equations[..., None])[..., 0]
             rows[name] += self.rows.violation(name, state.nodes[name], fixed_values[name]) * space.owned[:, None]
         return rows
 
-    def reabsorbed(self, state: State, change: Array) -> Array:
-        """This rank's part (nodes, 1) of what cell matrices leave out of the derivative of the temperature's rows: the
-        radiation that a `change` (nodes, 1) of the temperature sends from each surface to all the others."""
-        assert self.surfaces
-        falling = self.exchange.irradiation(self.surfaces.emitted_change(state.nodes[TEMPERATURE], change))
-        factor = -self.physics(state.at).kappa / self.coefficients.conductivity
-        return factor * self.surfaces.absorbed(falling) * self.rows.weights[TEMPERATURE][:, None]
+    # What joins unknowns that share no cell, and so stays out of the sparse matrices
+
+    def reaches_far(self, fields: tuple[str, ...]) -> bool:
+        by_temperature = TEMPERATURE in fields and bool(self.surfaces or (self._outlets and VELOCITY in fields))
+        return by_temperature or any(anchor.field in fields for anchor in self.anchors)
+
+    def anchoring(self) -> dict[str, Array]:
+        """(nodes, components) by field: the diagonal that stands in for the anchors in the sparse matrices."""
+        diagonals: dict[str, Array] = {}
+        for anchor in self.anchors:
+            rate = anchor.rate * anchor.inertia * self.rows.weights[anchor.field]
+            diagonals[anchor.field] = np.maximum(diagonals.get(anchor.field, 0.0), rate[:, None] + 0 * anchor.pattern)
+        return diagonals
+
+    def far_derivative(self, state: State, change: Nodes) -> dict[str, Array]:
+        """This rank's part (nodes, components) of what the sparse matrices leave out of the rows' derivative in the
+        direction `change`, for its fields. Collective."""
+        rows, physics = {name: np.zeros(values.shape) for name, values in change.items()}, self.physics(state.at)
+        if self.surfaces and TEMPERATURE in change:
+            emitted = self.surfaces.emitted_change(state.nodes[TEMPERATURE], change[TEMPERATURE])
+            absorbed = self.surfaces.absorbed(self.exchange.irradiation(emitted))
+            rows[TEMPERATURE] -= physics.kappa / self.coefficients.conductivity * absorbed
+        if self._outlets and {VELOCITY, TEMPERATURE} <= change.keys():
+            rows[VELOCITY] += self._outlets.pushed(state.nodes[TEMPERATURE], change[TEMPERATURE], physics)
+        for anchor in (anchor for anchor in self.anchors if anchor.field in change):
+            rows[anchor.field] += anchor.pull(anchor.amount(change[anchor.field]))
+        rows = {name: self.rows.weigh(name, np.arange(len(r)), r[..., None])[..., 0] for name, r in rows.items()}
+        for name, diagonal in self.anchoring().items():
+            if name in change:
+                rows[name] -= diagonal * change[name] * self.spaces.spaces[name].owned[:, None]
+        return rows
 
     def fields(self, state: State) -> Fields:
         """The whole fields, interior unknowns included."""

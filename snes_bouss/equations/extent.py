@@ -8,6 +8,7 @@ import numpy as np
 from snes_bouss.equations.discretization import Discretization
 from snes_bouss.equations.placement import Placement
 from snes_bouss.mesh import simplex
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_range
 
@@ -50,9 +51,9 @@ def find(spaces: Discretization, placement: Placement, up: Array, volumes: Array
 
 
 def _is_open_air(spaces: Discretization, placement: Placement) -> bool:
-    if not placement.has("open", "ambient"):
+    if not placement.has(*OPENINGS):
         return False
     outline = spaces.facets(spaces.mesh.outer_facets)
-    is_open = placement.wetted("open", "ambient")[outline.cell, outline.side]
+    is_open = placement.wetted(*OPENINGS)[outline.cell, outline.side]
     opened, total = spaces.mesh.comm.allreduce(np.array([outline.area @ is_open, outline.area.sum()]))
     return opened > _OPEN_AIR * total

@@ -69,15 +69,15 @@ class Placement:
         self.sheets = self.facets(*_ON_SHEETS) & ~mesh.outer_facets
         self.walls_and_sheets = (mesh.outer_facets & ~self.axis) | self.sheets
 
-    def with_condition(self, condition: str) -> Iterator[PlacedWall]:
-        return (placed for placed in self.walls if placed.wall.conditions([condition]))
+    def with_condition(self, *conditions: str) -> Iterator[PlacedWall]:
+        return (placed for placed in self.walls if placed.wall.conditions(conditions))
 
     def has(self, *conditions: str) -> bool:
         return any(placed.wall.conditions(conditions) for placed in self.walls)
 
     def facets(self, *conditions: str) -> Array:
         """The mask (cells, d + 1) of the facets with any of these conditions."""
-        masks = [placed.mask for condition in conditions for placed in self.with_condition(condition)]
+        masks = [placed.mask for placed in self.with_condition(*conditions)]
         return np.logical_or.reduce([np.zeros_like(self.mesh.outer_facets), *masks])
 
     def wetted(self, *conditions: str) -> Array:
@@ -100,9 +100,14 @@ class Placement:
                 f"{start} has interior faces, which take no flow condition. For a thin sheet, give it a thermal "
                 "condition alone, such as a heat flux of 0; for a body, make its region solid."
             )
-        needs_fluid = wall.conditions(FLOW_CONDITIONS) or wall.emissivity is not None
-        if needs_fluid and not anywhere(mesh.comm, placed.mask[~self.solid]):
-            raise InputError(f"{start} touches only solid, so it takes no flow condition or emissivity. Drop it.")
+        if wall.conditions(FLOW_CONDITIONS) and not anywhere(mesh.comm, placed.mask[~self.solid]):
+            raise InputError(f"{start} touches only solid, so it takes no flow condition. Drop it.")
+        if wall.emissivity is not None and not anywhere(mesh.comm, placed.mask[~self.solid]):
+            raise InputError(
+                f"{start} touches only solid, and radiation crosses only fluid that is meshed. If it faces a void, "
+                "mesh the void too. If it faces the outside, add what it radiates to a Robin coefficient, in place of "
+                f"-bouss_bc_{placed.name}_emissivity."
+            )
         harmless = {"slip"} | ({"heat_flux"} if wall.heat_flux == 0 else set())
         if conditions - harmless and not anywhere(mesh.comm, placed.mask & ~self.axis):
             raise InputError(

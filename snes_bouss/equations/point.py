@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from snes_bouss.equations.data import Data
+from snes_bouss.equations.data import IN_CELLS, ON_WALLS, Data
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY
 from snes_bouss.fem.basis import Basis, pairs, rows_of_order
 from snes_bouss.fem.quantity import (
@@ -25,6 +25,7 @@ from snes_bouss.fem.quantity import (
 )
 from snes_bouss.problem.laws import Laws
 from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 RATE = "rate of "  # before a field's name: its derivative in time
 _LAW_STEP = 0.1  # of the temperature's scale, for differences of a law; they only correct the pressure
@@ -44,6 +45,16 @@ class Physics:
     time: float = 0.0
     turnover: float = 0.0  # the flow's typical speed over its length
     coarseness: float = 0.0  # from 0 to 1: how far the mesh as a whole is from resolving the flow
+
+    def lift_at(self, temperature: Array) -> Array:
+        """The upward force, per mass."""
+        if not self.laws.buoyancy:
+            return self.lift * (temperature - self.reference)
+        return self.lift * (self.laws.values("buoyancy", temperature) - self.laws.values("buoyancy", self.reference))
+
+    def lift_slope_at(self, temperature: Array) -> Coefficient:
+        law = self.laws.slopes("buoyancy", temperature, self.temperature_scale) if self.laws.buoyancy else 1.0
+        return self.lift * law
 
 
 class Sample:
@@ -90,6 +101,9 @@ class Point:
 
     def data(self, name: str) -> Quantity:
         """One of those in data.py, or zero if the problem has none here."""
+        where, known = ("on the walls", ON_WALLS) if self._points.on_facets else ("in the cells", IN_CELLS)
+        if name not in known:
+            raise InputError(f"A term asks for the data '{name}' {where}, which have only {', '.join(known)}.")
         return Quantity.of(self._data.get(name, 0.0))
 
     def _field(self, name: str, component: int = 0, *axes: int) -> Quantity:
@@ -229,8 +243,7 @@ class Point:
         physics = self._physics
         if not physics.laws.buoyancy:
             return theta * physics.lift
-        neutral = float(physics.laws.values("buoyancy", physics.reference))
-        return (self._law("buoyancy", theta + physics.reference) - neutral) * physics.lift
+        return (theta + physics.reference).apply(physics.lift_at, physics.lift_slope_at)
 
     @cached_property
     def lift_slopes(self) -> tuple[Quantity, Quantity]:

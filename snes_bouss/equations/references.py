@@ -9,8 +9,7 @@ from snes_bouss.equations.discretization import Discretization
 from snes_bouss.equations.inlets import CROSSING, MovingWall, is_crossed, outward_and_speed
 from snes_bouss.equations.placement import PlacedWall, Placement
 from snes_bouss.problem.values import evaluate
-from snes_bouss.support.arrays import Array, sum_into
-from snes_bouss.support.errors import InputError
+from snes_bouss.problem.walls import OPENINGS, OUTLETS
 from snes_bouss.support.parallel import global_range, shared_errors
 
 
@@ -47,14 +46,14 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
     for placed in placement.with_condition("ambient"):
         here = placed.mask[walls.facets.cell, walls.facets.side]
         ambient[placed.name] = global_range(comm, walls.values["outside"][here])[0]
-    for placed in placement.with_condition("open"):
+    for placed in placement.with_condition(*OUTLETS):
         opened |= _mean_temperature(spaces, placement, placed, None)
     for placed in placement.with_condition("velocity"):
         outflow, crossing, speed = flows = comm.allreduce(MovingWall(spaces, placed, ~placement.solid).flows(0).sum(0))
         inlets += [placed.name] * is_crossed(flows)
         if (crossing - outflow) / 2 > CROSSING * speed:
             inflowing |= _mean_temperature(spaces, placement, placed, placed)
-    is_open = placement.has("open", "ambient")
+    is_open = placement.has(*OPENINGS)
     sources = (ambient or opened or inflowing) if is_open else {}
     ends = list(sources.values()) or stated
     return References(stated, max(hottest - coldest, 0.0), (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
@@ -74,23 +73,3 @@ def _mean_temperature(
             sums += weights.sum(), (weights * values).sum()
     weight, total = spaces.mesh.comm.allreduce(sums)
     return {opening.name: float(f"{total / weight:.14g}")} if weight > 0 else {}
-
-
-def check_level(spaces: Discretization, placement: Placement, walls: WallData) -> None:
-    """A steady temperature is known only up to a constant in a part of the mesh that no wall ties to one.
-    Collective."""
-    mesh, space = spaces.mesh, spaces.temperature
-    anchored = placement.facets("temperature").any(axis=1)
-    anchored[walls.facets.cell[(walls.values["h"] + walls.values["ambient"]).any(axis=1)]] = True
-    piece, count = space.pieces(np.ones(len(anchored), bool), space.cell_nodes[:, : mesh.dim + 1])
-    if not mesh.comm.allreduce(sum_into(count, piece, anchored)).all():
-        where = " of one separate part of the mesh" if count > 1 else ""
-        raise InputError(
-            " ".join(
-                [
-                    f"No wall fixes the temperature level{where}. Give a temperature, a Robin or an ambient condition "
-                    f"to one of the boundaries: {mesh.boundaries.listing()}.",
-                    *mesh.warnings,
-                ]
-            )
-        )

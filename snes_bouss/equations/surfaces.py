@@ -11,6 +11,7 @@ from snes_bouss.equations.references import References
 from snes_bouss.mesh import quadratic
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.tables import KELVIN
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Surfaces:
         )
         for _, region, cells in placement.regions:
             of_cells[cells] = of_cells[cells] if region.emissivity is None else region.emissivity
-        self.emissivity, opening = mesh.across(of_cells)[on], placement.facets("open", "ambient")[on]
+        self.emissivity, opening = mesh.across(of_cells)[on], placement.facets(*OPENINGS)[on]
         for placed in placement.walls:
             opening |= placed.mask[on] & (placed.name in references.inlets)
         self.emissivity[opening] = 1.0

@@ -56,7 +56,7 @@ class Points:
         self, mesh: DistributedMesh, cells: Array, rule: Rule, axisymmetric: bool, facets: Array | None = None
     ) -> None:
         self.rule, self.dim, self.count, self.axisymmetric = rule, mesh.dim, len(cells), axisymmetric
-        self._mesh, self._cells = mesh, cells
+        self._mesh, self._cells, self.on_facets = mesh, cells, facets is not None
         self.curved = bool(mesh.curved[cells].any())
         jacobians = self.jacobians(rule.points) if self.curved else simplex.jacobians(mesh.corners[cells])
         inverse, determinant = invert(jacobians)

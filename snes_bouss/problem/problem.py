@@ -48,6 +48,7 @@ class Problem:
     axisymmetric: bool = field(default=False, kw_only=True)  # x is the radius and y the axis
     emissivity: float | None = field(default=None, kw_only=True)  # of the surfaces that have none of their own
     terms: Sequence[Any] = field(default=(), kw_only=True)  # Terms to add to the equations
+    mean_temperature: float | None = field(default=None, kw_only=True)  # where no wall fixes one; the start's, if None
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -55,7 +56,7 @@ class Problem:
         if isinstance(self.fluid, str):
             object.__setattr__(self, "fluid", Fluid(self.fluid))
         if not (isinstance(self.degree, Integral) and 2 <= self.degree <= 5):
-            raise InputError(f"The degree {self.degree} is not offered. Use 2, 3, 4, 5 in 2D, and 2 or 3 in 3D.")
+            raise InputError(f"-bouss_degree {self.degree} is not offered. Use 2, 3, 4, 5 in 2D, and 2 or 3 in 3D.")
         self._check_units()
         self._check_emissivities()
         self.coefficients()  # refuse bad numbers at once
@@ -65,9 +66,12 @@ class Problem:
             raise InputError(f"The temperature unit must be C or K, not '{self.temperature_unit}'.")
         if self.fluid is None:
             if self.temperature_unit is not None:
-                raise InputError("A temperature unit needs SI units. Add -bouss_fluid, or leave the unit out.")
-        elif any(number is not None for number in (self.ra, self.pr, self.ri)):
-            raise InputError("With a fluid, Ra, Pr and Ri follow from its properties. Leave them out, or the fluid.")
+                raise InputError("-bouss_temperature_unit needs SI units. Add -bouss_fluid, or leave the unit out.")
+        elif given := [f"-bouss_{name}" for name in ("ra", "pr", "ri") if getattr(self, name) is not None]:
+            raise InputError(
+                f"With -bouss_fluid, Ra, Pr and Ri follow from its properties. Leave out {' and '.join(given)}, or "
+                "the fluid."
+            )
         elif self.laws:
             raise InputError("With a fluid, give the laws as its density, viscosity and conductivity, in SI units.")
         elif (coldest := min(self.wall_temperatures(), default=np.inf)) + self.zero < -KELVIN:
@@ -76,7 +80,9 @@ class Problem:
     def _check_emissivities(self) -> None:
         for where, value in self._emissivities().items():
             if self.fluid is None:
-                raise InputError(f"The emissivity{where} needs SI units. Add -bouss_fluid, or leave it out.")
+                raise InputError(
+                    f"The emissivity{where} needs SI units. Add -bouss_fluid, or leave out every -bouss_emissivity."
+                )
             if callable(value) or not 0 <= value <= 1:
                 raise InputError(f"The emissivity{where} must be a number from 0 to 1, not {value}.")
 
@@ -107,7 +113,11 @@ class Problem:
             return replace(numbers, laws=self.laws or Laws())
         # The fluid touches the temperatures that are held, but may stay far from those behind a Robin wall.
         held = self.wall_temperatures(("temperature", "ambient"))
-        stated = held or self.wall_temperatures() or [_ROOM - self.zero]
+        stated = (
+            held
+            or self.wall_temperatures()
+            or [_ROOM - self.zero if self.mean_temperature is None else self.mean_temperature]
+        )
         guess = (min(stated) + max(stated)) / 2
         guess = guess if held else self.fluid.within_table(guess, self.zero)
         temperature = next(value for value in (self.fluid.temperature, temperature, guess) if value is not None)
@@ -117,7 +127,9 @@ class Problem:
     def at_rayleigh(self, ra: float) -> "Problem":
         """With the same viscosity and diffusivity."""
         if self.fluid is not None:
-            raise InputError("With a fluid, Ra follows from its properties, so it cannot be swept. Leave one out.")
+            raise InputError(
+                "With -bouss_fluid, Ra follows from its properties, so it cannot be swept. Drop that or -bouss_sweep."
+            )
         c = self.coefficients()
         return replace(self, ra=ra, nu=c.nu, kappa=c.kappa, pr=None, ri=None)
 

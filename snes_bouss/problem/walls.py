@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from snes_bouss.problem.values import Scalar, Vector
 
 THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin", "ambient", "periodic")
-FLOW_CONDITIONS = ("velocity", "slip", "open", "ambient", "periodic")
+OUTLETS = ("open", "outflow")
+OPENINGS = (*OUTLETS, "ambient")
+FLOW_CONDITIONS = ("velocity", "slip", *OPENINGS, "periodic")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +21,8 @@ class Wall:
     robin: tuple[Scalar, Scalar] | None = None  # (h, ambient): the flux into the domain is h (ambient - T)
     velocity: Vector | None = None
     slip: bool = False
-    open: bool = False
+    open: bool = False  # into fluid at the outside's temperature
+    outflow: bool = False  # into more of the duct: the pressure is hydrostatic for the fluid that leaves
     ambient: Scalar | None = None  # an opening, both ways, to still fluid at this one temperature
     periodic: str | int | None = None  # the boundary that this one is joined to
     emissivity: float | None = None

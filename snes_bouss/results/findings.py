@@ -48,6 +48,7 @@ class Findings:
     radiation_left_out: float | None  # a rough estimate, for air with no emissivity
     temperature_range: tuple[float, float]
     fluid_range: tuple[float, float]  # of the temperature
+    unknowns: dict[str, int]
     max_speed: float
     regime: Regime
     convergence: Convergence
@@ -90,10 +91,6 @@ class Findings:
         return self.fields.spaces.element
 
     @property
-    def unknowns(self) -> dict[str, int]:
-        return self.fields.spaces.unknowns
-
-    @property
     def fluid_temperature(self) -> float | None:
         """At which the fluid's constant properties were taken, if that matters."""
         fluid = self.problem.fluid
@@ -125,7 +122,10 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
         fields, heat = equations.fields(state), wall_heat(equations, state)
         fluid_range = global_range(comm, fields.temperature[~solid])
         return {
-            **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
+            **{
+                name: getattr(equations, name)
+                for name in ("problem", "coefficients", "scales", "references", "mesh", "unknowns")
+            },
             "solid": solid,
             "up": equations.up,
             "state": fields,

@@ -7,6 +7,7 @@ import numpy as np
 from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY
 from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.surfaces import around_fluid
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.results.bounds import Range
 from snes_bouss.support.parallel import global_max
 
@@ -55,7 +56,7 @@ def turbulence(equations: Equations, flow: Regime, fluid_range: Range) -> str:
     placement, inlets = equations.placement, equations.references.inlets
     if not (passes(flow.rayleigh, _OVER_A_FLOOR) or inlets):
         return ""
-    walls = equations.spaces.facets(around_fluid(placement) & ~placement.facets("slip", "open", "ambient"))
+    walls = equations.spaces.facets(around_fluid(placement) & ~placement.facets("slip", *OPENINGS))
     volume, area = equations.comm.allreduce(np.array([equations.volumes @ ~placement.solid, walls.area.sum()]))
     gap = 2 * volume / area if area else np.inf
     if passes(flow.rayleigh, _ALONG_A_WALL) and passes(_by_size(flow, gap), _ACROSS_A_GAP):

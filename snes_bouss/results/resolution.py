@@ -19,6 +19,7 @@ from snes_bouss.fem.quadrature import cell_rule
 from snes_bouss.fem.quantity import Quantity
 from snes_bouss.fem.space import Space
 from snes_bouss.mesh import simplex
+from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.results import jumps
 from snes_bouss.results.error_estimate import Resolution
 from snes_bouss.results.findings import Findings
@@ -150,10 +151,10 @@ def _no_flow_test(equations: Equations, space: Space) -> Array:
     """The nodes where the velocity is not free; and those round a moving wall's ends, where its jump dissipates as much
     on any mesh, but moves no heat."""
     placement = equations.placement
-    fixed = space.touching(placement.walls_and_sheets & ~placement.facets("open", "ambient") | placement.axis)
+    fixed = space.touching(placement.walls_and_sheets & ~placement.facets(*OPENINGS) | placement.axis)
     fixed |= space.touching(placement.solid)
     if placement.has("velocity"):
-        still = placement.walls_and_sheets & ~placement.facets("velocity", "slip", "open", "ambient")
+        still = placement.walls_and_sheets & ~placement.facets("velocity", "slip", *OPENINGS)
         ends = space.touching(placement.facets("velocity")) & (space.touching(still) | space.touching(placement.solid))
         fixed |= space.touching(ends[space.cell_nodes].any(axis=1))
     return fixed

@@ -1,6 +1,7 @@
 """Heat that has no way out, so that a steady solve must fail."""
 
 from snes_bouss.equations.equations import Equations
+from snes_bouss.problem.walls import OUTLETS
 from snes_bouss.results.bounds import heating_range
 from snes_bouss.support.parallel import global_range
 
@@ -10,7 +11,11 @@ _LEVEL = 1e-6  # of the length's scale
 def trapped_heat(equations: Equations) -> str:
     """Why a steady solve must fail if heat is put in, and only openings in the floor could let it out. Collective."""
     placement, walls = equations.placement, equations.conditions(0.0).walls
-    if equations.surfaces or placement.has("temperature", "robin", "velocity", "open") or not equations.coefficients.ri:
+    if (
+        equations.surfaces
+        or placement.has("temperature", "robin", "velocity", *OUTLETS)
+        or not equations.coefficients.ri
+    ):
         return ""
     least, most = heating_range(equations)
     if least < 0 or not most > 0:

@@ -33,12 +33,9 @@ def places(
 ) -> Iterator[Place]:
     """`fields` hold the pressure as the solver does, and `state` gives their parameters and rates of change. The call
     is collective; going through the places is not."""
-    conditions, physics, falling = equations.conditions(state.at.time), equations.physics(state.at), None
-    if surfaces := equations.surfaces:
-        space = equations.spaces.temperature
-        nodes = np.zeros((space.size, 1))
-        nodes[space.cell_nodes, 0] = fields.temperature[:, : space.nodes_per_cell]
-        falling = equations.exchange.irradiation(surfaces.emitted(nodes, conditions.walls))[:, None]
+    space, physics = equations.spaces.temperature, equations.physics(state.at)
+    nodes = np.zeros((space.size, 1))
+    nodes[space.cell_nodes, 0] = fields.temperature[:, : space.nodes_per_cell]
     whole = {
         VELOCITY: fields.velocity,
         PRESSURE: fields.pressure[..., None],
@@ -47,15 +44,11 @@ def places(
 
     def place(batch: Batch, on_walls: bool, values: data.Data) -> Place:
         bases = batch.bases[on_walls] | {PRESSURE: batch.bases[on_walls][WHOLE_PRESSURE]}
-        if on_walls and surfaces:
-            spread = falling * np.ones_like(surfaces.facets.weights)
-            sides = equations.mesh.dim + 1
-            values = values | {"irradiation": data.onto_cells(surfaces.facets, spread, batch.cells, sides)}
         own = {name: unknowns[batch.cells] for name, unknowns in whole.items()}
         for name in (VELOCITY, TEMPERATURE):
             own |= {RATE + name: batch.gather(RATE + name, state.rates[name])} if state.rates else {}
         sample = Sample(bases, own)
         return Place(batch, on_walls, bases, Point(sample, values, physics, varied))
 
-    pairs = zip(equations.batches, conditions.data, strict=True)
+    pairs = zip(equations.batches, equations.data_at(state.at, nodes), strict=True)
     return (place(batch, bool(k), values) for batch, by_place in pairs for k, values in enumerate(by_place))

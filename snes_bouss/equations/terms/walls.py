@@ -55,6 +55,11 @@ def outside_pressure(at: Point) -> Quantity:
     return at.data("ambient") * at.lift(at.above_reference("outside")) * at.data("altitude") * (at.v @ at.n)
 
 
+def outlet_pressure(at: Point) -> Quantity:
+    """<p_outlet, v.n>, for the hydrostatic pressure that outlets.py finds from all the temperatures on the outlet."""
+    return at.data("outlet pressure") * (at.v @ at.n)
+
+
 def radiation(at: Point) -> Quantity:
     """kappa <e (sigma T^4 - G), chi>, for the irradiation G, which surfaces.py finds from all the temperatures."""
     emitted = at.data("sigma") * (at.temperature + at.data("to kelvin")) ** 4

@@ -26,6 +26,7 @@ _OF_THE_PROBLEM: list[Callable[[Subject], list[str]]] = [
 _OF_THE_STATE: list[Callable[[Subject, Findings], list[str]]] = [
     model.property_temperature,
     answer.unstated_inflow,
+    answer.distorted_outlets,
     answer.heat_balance,
     answer.temperature_bounds,
     answer.polygonal_walls,

@@ -4,14 +4,20 @@ from math import isinf
 
 import numpy as np
 
+from snes_bouss.equations.outlets import Outlets
+from snes_bouss.equations.parameters import Parameters
+from snes_bouss.problem.walls import OUTLETS
 from snes_bouss.results import resolution
 from snes_bouss.results.checks.subject import Subject
 from snes_bouss.results.findings import Findings
 from snes_bouss.results.goals import goals_of
+from snes_bouss.support.parallel import global_range
 from snes_bouss.support.text import percent, place
 
+LEAKY_ELEMENTS = ("taylor-hood", "mini")  # these keep the heat balance only as well as the mesh resolves the flow
 _BACKFLOW = 0.01  # the share of the flow through the domain that may come in by an outlet unremarked
 _STILL = 1e-9  # of the speed's scale
+_DISTORTING = 0.2  # of the dynamic pressure, which changes the speed by about a tenth
 _IMBALANCE = 0.02  # of the heat that passes
 _OVERSHOOT = 0.01  # of the rise from the coldest temperature to the hottest
 _REFINE = "Add -bouss_accuracy 1e-3, which refines where it is needed, or use a finer mesh."
@@ -28,7 +34,7 @@ def unstated_inflow(subject: Subject, found: Findings) -> list[str]:
     inflow, unstated = np.maximum(-heat.outflow, 0) * heat.facets.area, ~placement.facets("temperature")[on]
     through = max(equations.comm.allreduce(inflow.sum()), _STILL * equations.scales.speed * equations.scales.area)
     warnings = []
-    for placed in placement.with_condition("open"):
+    for placed in placement.with_condition(*OUTLETS):
         share = equations.comm.allreduce(inflow[placed.mask[on] & unstated].sum()) / through
         if share > _BACKFLOW:
             warnings.append(
@@ -38,12 +44,41 @@ def unstated_inflow(subject: Subject, found: Findings) -> list[str]:
     return warnings
 
 
+def distorted_outlets(subject: Subject, found: Findings) -> list[str]:
+    """An `open` outlet has one pressure at all heights. Fluid that is lighter than the outside is then pushed to its
+    top, as far as its own hydrostatic pressure outweighs its inertia and its friction."""
+    equations, heat, space, warnings = subject.equations, found.wall_heat, subject.equations.spaces.temperature, []
+    comm, physics = equations.comm, equations.physics(Parameters(buoyancy=subject.buoyancy))
+    nodes = np.zeros((space.size, 1))
+    nodes[space.cell_nodes, 0] = found.state.temperature[:, : space.nodes_per_cell]
+    for placed in equations.placement.with_condition("open"):
+        outlet = Outlets(equations.spaces, placed.mask & ~equations.placement.solid[:, None], equations.up)
+        push, height = (
+            np.ptp(global_range(comm, v))
+            for v in (outlet.pressure(nodes, physics), outlet.facets.points @ equations.up)
+        )
+        here = placed.mask[heat.facets.cell, heat.facets.side]
+        flow, area = comm.allreduce(
+            np.array([np.abs(heat.outflow * heat.facets.area)[here].sum(), outlet.facets.area.sum()])
+        )
+        speed = flow / area
+        if push > _STILL * equations.scales.pressure and push > _DISTORTING * speed * (
+            speed + 12 * physics.nu / height
+        ):
+            warnings.append(
+                f"Buoyancy distorts the flow at the open boundary '{placed.name}', whose pressure is that of fluid at "
+                f"{physics.reference:.4g}. If the duct goes on, use -bouss_bc_{placed.name}_outflow; if it ends in "
+                f"still fluid, -bouss_bc_{placed.name}_ambient T."
+            )
+    return warnings
+
+
 def heat_balance(subject: Subject, found: Findings) -> list[str]:
     balance = found.heat_balance
     if not abs(balance.imbalance) > _IMBALANCE:
         return []
     stored = f", and {balance.stored:.3g} is stored" if balance.stored else ""
-    element = " The default element keeps the balance better." * (found.element in ("taylor-hood", "mini"))
+    element = " The default element keeps the balance better." * (found.element in LEAKY_ELEMENTS)
     return [
         f"Heat is not conserved on this mesh: {balance.heat_in:.3g} goes in and {balance.heat_out:.3g} goes out"
         f"{stored}.{element} {_remedy(subject, found)}"

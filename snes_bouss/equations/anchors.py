@@ -1,0 +1,190 @@
+"""What the walls leave undecided: the spin of fluid between round slip walls, and the level of a temperature that only
+fluxes act on. Such a problem has a whole family of solutions, and an anchor picks one."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY
+from snes_bouss.fem.space import Space
+from snes_bouss.problem.walls import OUTLETS
+from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
+from snes_bouss.support.parallel import Comm, anywhere
+
+if TYPE_CHECKING:
+    from snes_bouss.equations.equations import Equations
+
+_ROUND = 0.02  # the share of a rotation's speed that may cross a wall, as it does on an uneven polygon
+_BALANCED = 1e-3  # the share of all heat, or of all torque, that may fail to cancel, as it does on a polygon
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """Draws the amount of a `pattern` (nodes, components) in a field to `target`, at a `rate`.
+
+    The equations conserve that amount, so once it is there the anchor exerts nothing. `weights`, of the same shape,
+    measure it. `inertia` (nodes,) is positive where the pattern lives, and is the pattern's mass in all.
+    """
+
+    field: str
+    pattern: Array
+    weights: Array  # this rank's part
+    inertia: Array
+    target: float
+    rate: float
+    comm: Comm
+
+    def _sum(self, values: Array) -> float:
+        return self.comm.allreduce(float((self.weights * values).sum()))
+
+    def amount(self, values: Array) -> float:
+        return self._sum(values) / self._sum(self.pattern)
+
+    def pull(self, amount: float) -> Array:
+        """This rank's part of the rows (nodes, components), at that far from the target."""
+        return self.rate * amount * self.weights
+
+
+def find(equations: "Equations") -> list[Anchor]:
+    """Collective."""
+    anchors = _on_spin(equations) if equations.constraints.slip_bends and not equations.spaces.axisymmetric else []
+    if (level := equations.problem.mean_temperature) is not None:
+        anchors += [
+            _on_level(equations, cells, level)
+            for cells in floating_parts(equations)
+            if _net_heat(equations, cells) == 0
+        ]
+    return anchors
+
+
+def _rate(equations: "Equations", diffusivity: float) -> float:
+    """About that of the slowest mode. Matrices that hold it on their diagonal then precondition well."""
+    return diffusivity * (1 + sqrt(equations.scales.peclet)) / (np.ptp(equations.mesh.bounds, axis=1) ** 2).sum()
+
+
+def _shares(equations: "Equations", space: Space, cells: Array) -> Array:
+    """(nodes,): these cells' volumes, shared evenly among their nodes."""
+    return space.assemble(np.outer(equations.volumes * cells, np.ones(space.nodes_per_cell)) / space.nodes_per_cell)
+
+
+# The level of the temperature
+
+
+def floating_parts(equations: "Equations") -> list[Array]:
+    """Masks (cells,) of the connected parts of the mesh that no wall ties to a temperature. Collective."""
+    mesh, space, walls = equations.mesh, equations.spaces.temperature, equations.conditions(0.0).walls
+    tied = equations.placement.facets("temperature").any(axis=1)
+    tied[walls.facets.cell[(walls.values["h"] + walls.values["ambient"]).any(axis=1)]] = True
+    part, count = space.pieces(np.ones(len(tied), bool), space.cell_nodes[:, : mesh.dim + 1])
+    return [part == number for number in np.flatnonzero(mesh.comm.allreduce(sum_into(count, part, tied)) == 0)]
+
+
+def _net_heat(equations: "Equations", cells: Array) -> float | None:
+    """What fluxes and sources put in: 0 if they cancel, and None if there are none or fluid brings more."""
+    start, placement = equations.conditions(0.0), equations.placement
+    by_wall = (start.walls.facets.weights * start.walls.values["flux"])[cells[start.walls.facets.cell]].ravel()
+    pairs = zip(equations.batches, start.data, strict=True)
+    by_cell = equations.by_cell([batch.points.integrate(data[0].get("heating", 0.0))[:, 0] for batch, data in pairs])
+    heats = np.concatenate([by_wall, by_cell[cells]]) * equations.coefficients.conductivity
+    net, gross = equations.comm.allreduce(np.array([heats.sum(), np.abs(heats).sum()]))
+    is_crossed = equations.references.is_open or equations.references.inlets
+    if not gross or (is_crossed and anywhere(equations.comm, placement.wetted("velocity", *OUTLETS)[cells])):
+        return None
+    return float(net) if abs(net) > _BALANCED * gross / 2 else 0.0
+
+
+def refuse_floating(equations: "Equations", parts: list[Array]) -> None:
+    """A part that no wall ties to a temperature has a steady state only if its heats cancel. Collective."""
+    mesh = equations.mesh
+    for cells in parts:
+        if (net := _net_heat(equations, cells)) != 0:
+            where = " of one separate part of the mesh" * anywhere(mesh.comm, ~cells)
+            gain = f", and its fluxes and sources do not cancel: they add {net:.4g}" if net else ""
+            remedy = "Give a temperature, a Robin or an ambient condition to one of the boundaries"
+            sentences = f"No wall fixes the temperature level{where}{gain}.", f"{remedy}: {mesh.boundaries.listing()}."
+            raise InputError(" ".join([*sentences, *mesh.warnings]))
+
+
+def _capacities(equations: "Equations", cells: Array) -> Array:
+    """This rank's part (nodes, 1) of the heat that these cells store for a unit of each temperature."""
+    space = equations.spaces.temperature
+    states = equations.cell_states()
+    with equations.guarded():
+        rows = [state.mass()[TEMPERATURE, TEMPERATURE].sum(axis=2) for state in states]
+    return sum_into(space.size, space.cell_nodes, equations.by_cell(rows, (space.nodes_per_cell,)) * cells[:, None])[
+        :, None
+    ]
+
+
+def mean_temperature(equations: "Equations", parts: list[Array], temperature: Array) -> float:
+    """Of temperatures (nodes, 1), by heat capacity: the one that a run in time keeps. Collective."""
+    weights = _capacities(equations, np.logical_or.reduce(parts))
+    total, capacity = equations.comm.allreduce(np.array([(weights * temperature).sum(), weights.sum()]))
+    return float(f"{total / capacity:.13g}") if abs(total / capacity) > 1e-13 else 0.0
+
+
+def _on_level(equations: "Equations", cells: Array, level: float) -> Anchor:
+    weights, shares = _capacities(equations, cells), _shares(equations, equations.spaces.temperature, cells)
+    weights *= equations.comm.allreduce(equations.volumes @ cells) / equations.comm.allreduce(weights.sum())
+    rate = _rate(equations, equations.coefficients.kappa)
+    return Anchor(TEMPERATURE, 1.0 * (shares > 0)[:, None], weights, shares, level, rate, equations.comm)
+
+
+# The spin
+
+
+def _on_spin(equations: "Equations") -> list[Anchor]:
+    """A rotation is free if no wall blocks it, and neither the buoyancy nor a force can drive it."""
+    problem, constraints, space = equations.problem, equations.constraints, equations.spaces.velocity
+    if problem.terms or (problem.force is not None and problem.depends_on_time):  # these may do anything
+        return []
+    comm, points, anchors = equations.comm, space.points(), []
+    for piece in np.flatnonzero(constraints.closed):
+        cells = constraints.fluid_piece == piece
+        shares = _shares(equations, space, cells)
+        if anywhere(comm, constraints.fixed[VELOCITY][shares > 0]):
+            continue
+        own = shares * space.owned
+        centre = comm.allreduce(own @ points) / comm.allreduce(own.sum())
+        turns = _rotations(points - centre) * (shares > 0)[:, None]
+        sizes, axes = np.linalg.eigh(_hindrance(equations, turns, own, cells, centre))
+        for axis in axes.T[sizes < 1]:
+            pattern, rate = np.tensordot(axis, turns, 1), _rate(equations, equations.coefficients.nu)
+            anchors.append(Anchor(VELOCITY, pattern, own[:, None] * pattern, shares, 0.0, rate, comm))
+    return anchors
+
+
+def _rotations(arms: Array) -> Array:
+    """(axes, ..., d): the velocity of a unit rotation about each axis, at these positions (..., d) from it."""
+    if arms.shape[-1] == 2:
+        return (arms[..., ::-1] * (-1, 1))[None]
+    return np.array([np.cross(axis, arms) for axis in np.eye(3)])
+
+
+def _hindrance(equations: "Equations", turns: Array, shares: Array, cells: Array, centre: Array) -> Array:
+    """A quadratic form in the axis, which is less than 1 for one about which the fluid turns freely."""
+    comm, blocked, periodicity = equations.comm, equations.constraints.normal_part, equations.mesh.periodicity
+    assert blocked is not None
+    on_wall = (shares > 0) & blocked.any(axis=(1, 2))
+    size = comm.allreduce(float((turns[:, on_wall] ** 2).sum())) / len(turns)
+    reach = sqrt(size / comm.allreduce(int(on_wall.sum())))
+    form = comm.allreduce(np.einsum("ani,nij,bnj->ab", turns[:, on_wall], blocked[on_wall], turns[:, on_wall]))
+    form /= size * _ROUND**2
+    if equations.coefficients.ri:
+        rising = turns[:, on_wall] @ equations.up
+        form += comm.allreduce(rising @ rising.T) / (size * _BALANCED**2)
+    for mismatch in map(_rotations, periodicity.translations if periodicity else ()):
+        form += mismatch @ mismatch.T / (reach * _BALANCED) ** 2
+    if equations.problem.force is not None:
+        sums = np.zeros(len(turns) + 1)
+        for batch, (data, *_) in zip(equations.batches, equations.conditions(0.0).data, strict=True):
+            ways = _rotations(batch.points.positions() - centre)
+            force = np.stack(np.broadcast_arrays(*(data[f"force {i}"] for i in range(ways.shape[-1]))), axis=-1)
+            densities = [*(ways * force).sum(axis=-1), reach * np.linalg.norm(force, axis=-1)]
+            sums += [batch.points.integrate(density)[:, 0] @ cells[batch.cells] for density in densities]
+        *torque, most = comm.allreduce(sums)
+        form += np.outer(torque, torque) / (_BALANCED * (most or 1.0)) ** 2
+    return form
