@@ -35,7 +35,7 @@ def heading(solver: Solver, subject: checks.Subject, with_numbers: bool) -> str:
     system, c, problem = solver.system, solver.system.coefficients, solver.problem
     kinds = ["curved"] * (system.mesh.midpoints is not None) + ["axisymmetric"] * problem.axisymmetric
     cells = " ".join([f"{system.mesh.cell_counts.sum():,}", *kinds, _CELLS[system.mesh.dim]])
-    unknowns = f"{sum(system.equations.unknowns.values()):,} {system.spaces.element} unknowns"
+    unknowns = f"{sum(system.spaces.unknowns.values()):,} {system.spaces.element} unknowns"
     unknowns += f" of degree {problem.degree}" * (problem.degree != 2)
     lines = [
         f"{system.problem.mesh.name}: {cells}, {unknowns}, {_count(system.comm.size, 'rank')}",

@@ -77,7 +77,7 @@ SECTIONS = {
     ),
     "Accuracy": (
         Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
-        Option("bouss_check_resolution", "BOOL", "true", "judge the mesh after each steady solve"),
+        Option("bouss_check_resolution", "BOOL", "true", "judge the mesh at each state that is reported"),
         Option("bouss_refine", "K", "0", "uniform refinements"),
         Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
         Option(

@@ -42,7 +42,8 @@ def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
 def discretize(problem: Problem, c: Coefficients, mesh: DistributedMesh, condense: str | None) -> Equations:
     with logged("BoussSetUp"):
         scheme, placement = Scheme.of(problem, mesh.dim, condense), Placement(problem, mesh)
-        return Equations(problem, c, Discretization(mesh, scheme, placement.sheets), placement)
+        spaces = Discretization(mesh, scheme, placement.sheets, anywhere(mesh.comm, ~placement.solid))
+        return Equations(problem, c, spaces, placement)
 
 
 class System:

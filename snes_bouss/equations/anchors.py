@@ -3,19 +3,16 @@ fluxes act on. Such a problem has a whole family of solutions, and an anchor pic
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from snes_bouss.equations.discrete_problem import DiscreteProblem
 from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY
 from snes_bouss.fem.space import Space
 from snes_bouss.problem.walls import OUTLETS
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, anywhere
-
-if TYPE_CHECKING:
-    from snes_bouss.equations.equations import Equations
 
 _ROUND = 0.02  # the share of a rotation's speed that may cross a wall, as it does on an uneven polygon
 _BALANCED = 1e-3  # the share of all heat, or of all torque, that may fail to cancel, as it does on a polygon
@@ -48,7 +45,7 @@ class Anchor:
         return self.rate * amount * self.weights
 
 
-def find(equations: "Equations") -> list[Anchor]:
+def find(equations: DiscreteProblem) -> list[Anchor]:
     """Collective."""
     anchors = _on_spin(equations) if equations.constraints.slip_bends and not equations.spaces.axisymmetric else []
     if (level := equations.problem.mean_temperature) is not None:
@@ -60,12 +57,12 @@ def find(equations: "Equations") -> list[Anchor]:
     return anchors
 
 
-def _rate(equations: "Equations", diffusivity: float) -> float:
+def _rate(equations: DiscreteProblem, diffusivity: float) -> float:
     """About that of the slowest mode. Matrices that hold it on their diagonal then precondition well."""
     return diffusivity * (1 + sqrt(equations.scales.peclet)) / (np.ptp(equations.mesh.bounds, axis=1) ** 2).sum()
 
 
-def _shares(equations: "Equations", space: Space, cells: Array) -> Array:
+def _shares(equations: DiscreteProblem, space: Space, cells: Array) -> Array:
     """(nodes,): these cells' volumes, shared evenly among their nodes."""
     return space.assemble(np.outer(equations.volumes * cells, np.ones(space.nodes_per_cell)) / space.nodes_per_cell)
 
@@ -73,7 +70,7 @@ def _shares(equations: "Equations", space: Space, cells: Array) -> Array:
 # The level of the temperature
 
 
-def floating_parts(equations: "Equations") -> list[Array]:
+def floating_parts(equations: DiscreteProblem) -> list[Array]:
     """Masks (cells,) of the connected parts of the mesh that no wall ties to a temperature. Collective."""
     mesh, space, walls = equations.mesh, equations.spaces.temperature, equations.conditions(0.0).walls
     tied = equations.placement.facets("temperature").any(axis=1)
@@ -82,7 +79,7 @@ def floating_parts(equations: "Equations") -> list[Array]:
     return [part == number for number in np.flatnonzero(mesh.comm.allreduce(sum_into(count, part, tied)) == 0)]
 
 
-def _net_heat(equations: "Equations", cells: Array) -> float | None:
+def _net_heat(equations: DiscreteProblem, cells: Array) -> float | None:
     """What fluxes and sources put in: 0 if they cancel, and None if there are none or fluid brings more."""
     start, placement = equations.conditions(0.0), equations.placement
     by_wall = (start.walls.facets.weights * start.walls.values["flux"])[cells[start.walls.facets.cell]].ravel()
@@ -96,7 +93,7 @@ def _net_heat(equations: "Equations", cells: Array) -> float | None:
     return float(net) if abs(net) > _BALANCED * gross / 2 else 0.0
 
 
-def refuse_floating(equations: "Equations", parts: list[Array]) -> None:
+def refuse_floating(equations: DiscreteProblem, parts: list[Array]) -> None:
     """A part that no wall ties to a temperature has a steady state only if its heats cancel. Collective."""
     mesh = equations.mesh
     for cells in parts:
@@ -108,7 +105,7 @@ def refuse_floating(equations: "Equations", parts: list[Array]) -> None:
             raise InputError(" ".join([*sentences, *mesh.warnings]))
 
 
-def _capacities(equations: "Equations", cells: Array) -> Array:
+def _capacities(equations: DiscreteProblem, cells: Array) -> Array:
     """This rank's part (nodes, 1) of the heat that these cells store for a unit of each temperature."""
     space = equations.spaces.temperature
     states = equations.cell_states()
@@ -119,14 +116,14 @@ def _capacities(equations: "Equations", cells: Array) -> Array:
     ]
 
 
-def mean_temperature(equations: "Equations", parts: list[Array], temperature: Array) -> float:
+def mean_temperature(equations: DiscreteProblem, parts: list[Array], temperature: Array) -> float:
     """Of temperatures (nodes, 1), by heat capacity: the one that a run in time keeps. Collective."""
     weights = _capacities(equations, np.logical_or.reduce(parts))
     total, capacity = equations.comm.allreduce(np.array([(weights * temperature).sum(), weights.sum()]))
     return float(f"{total / capacity:.13g}") if abs(total / capacity) > 1e-13 else 0.0
 
 
-def _on_level(equations: "Equations", cells: Array, level: float) -> Anchor:
+def _on_level(equations: DiscreteProblem, cells: Array, level: float) -> Anchor:
     weights, shares = _capacities(equations, cells), _shares(equations, equations.spaces.temperature, cells)
     weights *= equations.comm.allreduce(equations.volumes @ cells) / equations.comm.allreduce(weights.sum())
     rate = _rate(equations, equations.coefficients.kappa)
@@ -136,7 +133,7 @@ def _on_level(equations: "Equations", cells: Array, level: float) -> Anchor:
 # The spin
 
 
-def _on_spin(equations: "Equations") -> list[Anchor]:
+def _on_spin(equations: DiscreteProblem) -> list[Anchor]:
     """A rotation is free if no wall blocks it, and neither the buoyancy nor a force can drive it."""
     problem, constraints, space = equations.problem, equations.constraints, equations.spaces.velocity
     if problem.terms or (problem.force is not None and problem.depends_on_time):  # these may do anything
@@ -164,7 +161,7 @@ def _rotations(arms: Array) -> Array:
     return np.array([np.cross(axis, arms) for axis in np.eye(3)])
 
 
-def _hindrance(equations: "Equations", turns: Array, shares: Array, cells: Array, centre: Array) -> Array:
+def _hindrance(equations: DiscreteProblem, turns: Array, shares: Array, cells: Array, centre: Array) -> Array:
     """A quadratic form in the axis, which is less than 1 for one about which the fluid turns freely."""
     comm, blocked, periodicity = equations.comm, equations.constraints.normal_part, equations.mesh.periodicity
     assert blocked is not None

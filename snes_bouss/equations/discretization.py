@@ -76,7 +76,10 @@ class Scheme:
 class Discretization:
     """Plain arrays only. A continuous pressure may jump across the `sheets`, a mask (cells, d + 1). Collective."""
 
-    def __init__(self, mesh: DistributedMesh, scheme: Scheme, sheets: Array | None = None) -> None:
+    def __init__(
+        self, mesh: DistributedMesh, scheme: Scheme, sheets: Array | None = None, has_fluid: bool = True
+    ) -> None:
+        self._has_fluid = has_fluid
         self.mesh, self.scheme, self.element, self.degree = mesh, scheme, scheme.element, scheme.degree
         self.axisymmetric, self.split = scheme.axisymmetric, scheme.element == "scott-vogelius"
         velocity, self.whole_pressure, temperature = _elements(scheme, mesh.dim)
@@ -95,7 +98,7 @@ class Discretization:
         """The sizes of the whole spaces, boundary values included."""
         sizes = {name: space.dimension for name, space in self.spaces.items()}
         sizes[PRESSURE] *= self.whole_pressure.size // self.pressure.element.size
-        return sizes
+        return {name: size * (self._has_fluid or name == TEMPERATURE) for name, size in sizes.items()}
 
     def cell_rule(self, curved: bool) -> Rule:
         """Exact for convection on straight cells, and for that of heat on curved ones in 2D."""

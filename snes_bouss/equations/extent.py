@@ -14,7 +14,7 @@ from snes_bouss.support.parallel import global_range
 
 # The share of the mesh's outline that is open. A box with one open side has 1/4 or less, and the air round a body on a
 # floor, cut at its planes of symmetry, about 1/2.
-_OPEN_AIR = 1 / 3
+_OPEN_AIR = 0.35
 
 
 @dataclass(frozen=True)

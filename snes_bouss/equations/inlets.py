@@ -25,7 +25,8 @@ def is_crossed(flows: Array) -> bool:
 
 def outward_and_speed(placed: PlacedWall, facets: Facets, time: float) -> tuple[Array, Array]:
     """Of the stated velocity, each (facets, q)."""
-    u = evaluate(placed.wall.velocity or (), facets.points, f"velocity on '{placed.name}'", True, time)
+    assert placed.wall.velocity is not None
+    u = evaluate(placed.wall.velocity, facets.points, f"velocity on '{placed.name}'", True, time)
     return (u * facets.normals).sum(axis=2), np.linalg.norm(u, axis=2)
 
 

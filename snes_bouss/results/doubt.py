@@ -17,7 +17,7 @@ def stability_note(solution: Solution) -> str:
     c = solution.coefficients
     transport = solution.max_speed * solution.scales.length
     reynolds, peclet = transport / c.nu, transport / c.kappa
-    if not solution.converged:
+    if not solution.converged or solution.failed_checks.get("flow_regime"):  # which has said more
         return ""
     if max(reynolds, peclet / 2) > _REYNOLDS:
         cause = (

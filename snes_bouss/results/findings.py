@@ -48,7 +48,6 @@ class Findings:
     radiation_left_out: float | None  # a rough estimate, for air with no emissivity
     temperature_range: tuple[float, float]
     fluid_range: tuple[float, float]  # of the temperature
-    unknowns: dict[str, int]
     max_speed: float
     regime: Regime
     convergence: Convergence
@@ -87,6 +86,10 @@ class Findings:
         return self.wall_heat.balance
 
     @property
+    def unknowns(self) -> dict[str, int]:
+        return self.fields.spaces.unknowns
+
+    @property
     def element(self) -> str:
         return self.fields.spaces.element
 
@@ -122,10 +125,7 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
         fields, heat = equations.fields(state), wall_heat(equations, state)
         fluid_range = global_range(comm, fields.temperature[~solid])
         return {
-            **{
-                name: getattr(equations, name)
-                for name in ("problem", "coefficients", "scales", "references", "mesh", "unknowns")
-            },
+            **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
             "solid": solid,
             "up": equations.up,
             "state": fields,

@@ -86,10 +86,12 @@ class Propagator:
     def _check_solve(self, solved: Array) -> None:
         """Solve again for the residual of the latest solve. A KSP may call anything converged, as preonly does, and the
         modes' own residuals would not show it."""
-        image = self._load.duplicate()
+        image, length = self._load.duplicate(), self._load.norm()
         self._dynamics.ksp.getOperators()[0].mult(self._state, image)
         self._load.axpy(-1 / self.shift, image)
         image.destroy()
+        if self._load.norm() < 10 * _LINEAR_TOLERANCE * length:  # no solver could reduce mere round-off much further
+            return
         if not self._norm(self._solve()) < _WORST_SOLVE * self._norm(solved):
             raise LinearFailure(
                 "The linear solves are too inexact to find eigenvalues with. Use an LU factorization, or a Krylov "

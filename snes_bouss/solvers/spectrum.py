@@ -32,7 +32,7 @@ def rightmost_modes(dynamics: Dynamics, x: PETSc.Vec, monitor: Callable[[int], N
         return Spectrum([], 0.0, propagator.solves, str(error), interrupted=isinstance(error, Interrupted))
     finally:
         propagator.release()
-    neutral = [mode for mode in modes if dynamics.is_neutral(x, mode)]
+    neutral = [mode for mode in modes if all(dynamics.is_neutral(x, part) for part in _parts(dynamics, x, mode))]
     modes = [twin for mode in modes if mode not in neutral for twin in _unsplit(dynamics, x, mode)]
     if not failure and not modes:
         failure = "Only neutral modes were found. Raise -eps_nev."
@@ -44,9 +44,15 @@ def _unsplit(dynamics: Dynamics, x: PETSc.Vec, mode: Mode) -> list[Mode]:
     mode = replace(mode, spread=dynamics.spread(x, mode))
     if not 0 < mode.eigenvalue.imag < mode.spread:
         return [mode]
-    sizes, parts = dynamics.sizes(x), (mode.vector.real, mode.vector.imag)
-    rate = complex(mode.eigenvalue.real)
-    return [replace(mode, eigenvalue=rate, vector=normalized(dynamics.comm, part, sizes)) for part in parts]
+    return [replace(part, eigenvalue=complex(mode.eigenvalue.real)) for part in _parts(dynamics, x, mode)]
+
+
+def _parts(dynamics: Dynamics, x: PETSc.Vec, mode: Mode) -> list[Mode]:
+    """The mode with each of its real shapes as its vector: two, if it oscillates."""
+    if not mode.oscillates:
+        return [mode]
+    sizes, shapes = dynamics.sizes(x), (mode.vector.real, mode.vector.imag)
+    return [replace(mode, vector=normalized(dynamics.comm, shape, sizes)) for shape in shapes]
 
 
 def _scan(dynamics: Dynamics, propagator: Propagator, frequency: float) -> tuple[list[Mode], float, str]:

@@ -7,7 +7,7 @@ from inspect import getmembers, isfunction
 import numpy as np
 import pytest
 
-from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Solver, Term, Wall, solve
+from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Solver, Term, Wall, solve, stability
 from snes_bouss.equations.cells import CellState, Form
 from snes_bouss.equations.discretization import FIELDS
 from snes_bouss.equations.parameters import Parameters
@@ -42,6 +42,8 @@ def everything(dim, **settings):
     conditions = {"right": Wall(ambient=3), "top": Wall(slip=True, robin=(2, 5)), "bottom": Wall(ambient=1)}
     if not settings.get("axisymmetric"):
         conditions["left"] = Wall(heat_flux=2, open=True)
+    if dim == 3:
+        conditions["back"] = Wall(outflow=True)
     return Problem(
         bent_square(dim),
         fluid=FLUID,
@@ -89,7 +91,10 @@ def test_each_terms_derivative_agrees_with_finite_differences(solver):
         {prefix + name: values for prefix, x in pair for name, values in solver.system.state(x).nodes.items()}
         for pair in (zip(("", RATE), random_vectors(solver, 4)[k::2], strict=True) for k in (0, 1))
     )
-    physics, data = replace(equations.physics(Parameters()), coarseness=0.6), equations.conditions(0.0).data
+    physics, data = (
+        replace(equations.physics(Parameters()), coarseness=0.6),
+        equations.data_at(Parameters(), nodes["temperature"]),
+    )
     for term in equations.terms:
         size = error = 0.0
         for batch, batch_data in zip(equations.batches, data, strict=True):
@@ -140,6 +145,39 @@ def test_a_term_of_the_users_counts_in_the_heat_balance():
     solution = solve(Problem(Mesh(n=4), ra=0, walls={"left": Wall(temperature=1)}, terms=[cooling], degree=3))
     assert solution.heat_flow["left"] == pytest.approx(2 * np.tanh(2), rel=1e-6)
     assert solution.heat_balance.generated == pytest.approx(-2 * np.tanh(2), rel=1e-6)
+
+
+def test_a_capacity_that_depends_on_the_temperature_is_taken_at_the_state():
+    """Around the uniform temperature 2 of a slab, (1 + 10 T^2) dT/dt = T'' decays at the rate pi^2 / 41."""
+    pytest.importorskip("slepc4py")
+    storing = Term(lambda at: 10 * at.temperature**2 * at.dtheta_dt * at.chi, "heat", counts_as="stored")
+    walls = {"left": Wall(temperature=2), "right": Wall(temperature=2), "top": Wall(robin=(1e-9, -2))}
+    with Solver(Problem(Mesh(n=3), ra=0, walls=walls, terms=[storing], degree=4)) as solver:
+        assert stability(solver).growth_rate == pytest.approx(-(np.pi**2) / 41, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "term, message",
+    [
+        (lambda: Term(lambda at: -50 * at.chi, "flow"), "holds chi. Put that part into a term of 'heat'"),
+        (lambda: Term(lambda at: at.theta * at.q, "heat"), "holds q"),
+        (lambda: Term(lambda at: at.theta * at.chi + at.temperature, "heat"), "no test function"),
+        (lambda: Term(lambda at: at.u * at.v, "flow"), "one value at each point"),
+        (lambda: Term(lambda at: at.data("permeabilty") * (at.u @ at.v), "flow"), "'permeabilty' in the cells"),
+        (lambda: Term(lambda at: at.data("flux") * at.chi, "heat"), "'flux' in the cells"),
+        (lambda: Term(lambda at: at.chi, "heat", counts_as="genrated"), "cannot count as 'genrated'"),
+    ],
+)
+def test_a_term_that_would_count_as_zero_is_refused(term, message):
+    with pytest.raises(InputError, match=message):
+        solve(Problem(Mesh(n=2), ra=1, terms=[term()]))
+
+
+def test_a_term_on_the_walls_sees_the_conductivity():
+    """With a source of 1 and a loss of T through each wall, the mean on the walls is 1/4."""
+    loss = Term(lambda at: at.conductivity * at.temperature * at.chi, "heat", on_walls=True)
+    solution = solve(Problem(Mesh(n=2), ra=0, walls={"top": Wall(robin=(1e-12, 0))}, heat_source=1, terms=[loss]))
+    assert solution.heat_flow["left"] == pytest.approx(-0.25, rel=1e-6)
 
 
 def test_a_term_that_the_matrices_have_no_room_for_is_refused():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from snes_bouss import Problem, Wall, solve
 from snes_bouss.mesh import shapes, simplex
 from snes_bouss.mesh.periodic import join
 from snes_bouss.mesh.source import Mesh
@@ -51,6 +52,24 @@ def test_a_sheet_doubles_what_lies_on_it_but_for_its_free_edge(dim, top, vertice
     left, ids = mesh.corners[..., 0].mean(axis=1, keepdims=True) < 0.5, cut.global_ids[cut.of_cells]
     sides = [np.concatenate(COMM.allgather(ids[on_sheet & side])) for side in (left, ~left)]
     assert not len(np.intersect1d(*sides))
+
+
+def test_walls_that_match_only_to_a_millionth_give_the_exact_flow():
+    """In an endless slot with T = x, v = Ra (x - x^3) / 6."""
+    grid = shapes.box([shapes.graded(4, 0)] * 2)
+    points = grid.points + 1e-6 * np.sin(9 * grid.points) * (grid.points[:, 1:] == 1) * (grid.points[:, :1] % 1 > 0)
+    mesh = Mesh.from_arrays(points, grid.cells, {group.name: group.members for group in grid.boundaries})
+    walls = {"top": Wall(periodic="bottom"), "left": Wall(temperature=0), "right": Wall(heat_flux=1)}
+    solution = solve(Problem(mesh, ra=1000, walls=walls, degree=3))
+    assert solution.converged and solution.probe((0.75, 0.3)).velocity[0, 1] == pytest.approx(54.6875, rel=1e-5)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_one_group_may_hold_both_periodic_walls(dim):
+    grid = shapes.box([shapes.graded(3, 0)] * dim)
+    ends = np.vstack([group.members for group in grid.boundaries[:2]])
+    mesh = join(Mesh.from_arrays(grid.points, grid.cells, {"ends": ends}).distribute(COMM), [("ends", "ends")])
+    assert mesh.vertices.total == 3 * 4 ** (dim - 1)
 
 
 @pytest.mark.parametrize(("dim", "count"), [(2, 1), (2, 2), (3, 1), (3, 2), (3, 3)])

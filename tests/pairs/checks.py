@@ -160,7 +160,10 @@ def buoyancy(run):
 def properties(run):
     """They are those of a temperature that the fluid has, or has had."""
     p = run.problem
-    yield from differs("the heat capacity per volume", _capacity(run), p.capacity, 0.05 * p.capacity)
+    expected = p.capacity
+    if p.options.get("fluid") == "air":  # an ideal gas
+        expected *= (273.15 + p.degrees(0.5)) / (273.15 + run.temperature("fluid_temperature"))
+    yield from differs("the heat capacity per volume", _capacity(run), expected, 0.05 * expected)
     if p.options.get("fluid") in ("air", "water") and p.case.has(properties="constant"):
         had = [*run.fields.temperature[~run.fields.solid].ravel(), p.options.get("initial_temperature", np.nan)]
         taken, low, high = run.temperature("fluid_temperature"), np.nanmin(had), np.nanmax(had)

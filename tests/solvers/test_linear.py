@@ -245,3 +245,10 @@ def test_failed_inner_solve_is_named():
     convergence = solve(SMALL, {"bouss_solver": "multigrid", "ksp_max_it": 1}).convergence
     assert convergence.reason == "DIVERGED_LINEAR_SOLVE" and "DIVERGED_" in convergence.explanation
     assert "Ra " not in convergence.explanation
+
+
+def test_a_large_smoother_takes_the_users_fill(monkeypatch):
+    monkeypatch.setattr("snes_bouss.solvers.schwarz._IN_PLACE", 10)
+    options = {"bouss_solver": "multigrid", "sub_pc_factor_levels": 1}
+    solution = solve(Problem(Mesh("cube", n=3), ra=1e3), options)
+    assert solution.converged and not any("sub_pc" in warning for warning in solution.warnings)

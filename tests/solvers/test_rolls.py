@@ -5,6 +5,7 @@ import pytest
 
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
 from snes_bouss.solvers.ladder import Gait, Ladder
+from tests.meshes import gmsh_file
 
 FROM_BELOW = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}
 
@@ -32,6 +33,28 @@ def irregular_layer(folder, comm, seed, n=8):
         (folder / "layer.msh").write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + text)
     comm.barrier()
     return Mesh(folder / "layer.msh")
+
+
+@pytest.mark.parametrize("ra", [10, 20, 30, 50])
+def test_far_below_the_onset_the_fluid_rests(ra):
+    solution = solve(Problem(ra=ra, walls=FROM_BELOW))
+    assert solution.converged and solution.nusselt == pytest.approx(1, abs=1e-9)
+
+
+LAYER = """L = 2 * Sqrt(2); h = 0.12;
+Point(1) = {0, 0, 0, h}; Point(2) = {L, 0, 0, h}; Point(3) = {L, 1, 0, h}; Point(4) = {0, 1, 0, h};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 3}; Line(4) = {1, 4}; Curve Loop(1) = {1, 2, -3, -4};
+Plane Surface(1) = {1}; Periodic Curve{2} = {4} Translate{L, 0, 0}; Physical Surface("fluid") = {1};
+Physical Curve("bottom") = {1}; Physical Curve("top") = {3}; Physical Curve("ends") = {2, 4};
+"""
+
+
+def test_rolls_that_the_mesh_pushes_along_are_steady_unless_a_tolerance_says_otherwise(tmp_path):
+    problem = Problem(gmsh_file(tmp_path, LAYER), ra=5000, walls=FROM_BELOW | {"ends": Wall(periodic="ends")})
+    solution = solve(problem)
+    assert solution.converged and solution.heat_flow["bottom"] / 8**0.5 == pytest.approx(1.949, abs=2e-3)
+    assert not solution.mesh.notes and "can slide" in solution.convergence.explanation
+    assert not solve(problem, {"snes_atol": 1e-12}).converged
 
 
 @pytest.mark.parallel
