@@ -193,7 +193,7 @@ class _Search:
         if last.unknowns < _TELLING * first.unknowns or not all(a > b > 0 for a, b in pairwise(errors)):
             return None
         order = self._draft.mesh.dim * log(errors[0] / errors[-1]) / log(last.unknowns / first.unknowns)
-        return order if order <= 2 * last.degree or last.degree > first.degree else None  # no degree is faster
+        return order if order <= 2 * last.degree else None  # no heat flow converges faster
 
     def _has_stalled(self) -> bool:
         errors = [level.relative_error or 0.0 for level in self._levels]

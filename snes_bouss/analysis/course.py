@@ -60,10 +60,4 @@ class Course:
     def better_properties(self, share: float) -> float | None:
         """The temperature to take them at from now on, if that has changed."""
         system = self._solver.system
-        # With no stated temperature, the properties' is also that of still fluid outside, or at the mean pressure.
-        is_reference = (
-            system.scales.reference == system.coefficients.temperature and not system.problem.wall_temperatures()
-        )
-        if is_reference and (system.equations.references.is_open or system.mesh.periodicity):
-            return None
-        return properties.on_the_way(system, self.fluid_range, share)
+        return None if system.equations.pins_properties else properties.on_the_way(system, self.fluid_range, share)

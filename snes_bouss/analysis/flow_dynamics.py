@@ -138,7 +138,7 @@ class FlowDynamics(Dynamics):
         return bool(shifts) and self._is_made_of(shape, shifts + drifts, x)
 
     def _is_anchored(self, mode: Mode) -> bool:
-        """Whether it is a free spin or a shift of the temperature's level, which decays only as an anchor draws it
+        """Whether it is a rigid motion or a shift of the temperature's level, which decays only as an anchor draws it
         back. Every other mode conserves those."""
         anchors, scales = self._system.equations.anchors, self._system.scales
         if not anchors:

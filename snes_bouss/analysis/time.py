@@ -118,7 +118,8 @@ class Evolution:
         self.series.add(self.time, heat.by_boundary(heat.conducted), radiated, heat.by_boundary(heat.total))
         if self._checked + self.check_every <= self.time < self.stepper.end:
             self._checked = self.time
-            self._earlier.note(self._concluded().failed_checks, f"At time {self.time:.4g}: ")
+            found = self._concluded()
+            self._earlier.note(found.failed_checks, f"At time {self.time:.4g}: ", found.regime.temperature_difference)
         if self.frames and self.frames.is_due(self.time):
             self.frames.add(self.solution, self.time)
 

@@ -74,9 +74,11 @@ def _references(solution: Solution) -> list[str]:
         numbers = f"nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K)"
         numbers += ", varying with the temperature" * bool(c.laws)
         lines.append(f"Fluid {fluid.name}{where}: {numbers}" + f" (from {tables.SOURCE})" * (fluid.name != "custom"))
+    if (level := solution.problem.mean_temperature) is not None:
+        lines.append(f"Mean temperature: {level:.6g}{degrees}, as at the start, since no wall fixes the level")
     if solution.outside_temperature is not None:
         sources = ", ".join(map(_plain, solution.references.sources))
-        origin = f"from {sources}" if sources else "midway between the walls'"
+        origin = f"from {sources}" if sources else "taken, as no opening or inlet states it"
         lines.append(f"Outside temperature: {solution.outside_temperature:.6g}{degrees} ({origin})")
     return lines
 

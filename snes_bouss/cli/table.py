@@ -32,7 +32,7 @@ SECTIONS = {
         ),
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
-        Option("bouss_mesh_flatten", "", "off", "read a mesh that is one cell thick as 2D"),
+        Option("bouss_mesh_flatten", "", "off", "read an extruded mesh as 2D"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
     ),
     "Physics": (

@@ -74,6 +74,10 @@ class Stepper:
         with solver.options(), options.overrides(options.prefixed(solver.prefix, chosen)):
             yield
 
+    @property
+    def adapts(self) -> bool:
+        return self._given.adapts
+
     def solution(self) -> Solution:
         """The present state. Its heat flows include what is being stored."""
         with _vector(self.solver.x, self.rate) as rate:

@@ -178,8 +178,9 @@ class System:
             operator.assemble()
 
     def _mean_flow_shift(self) -> float:
-        """Between periodic and slip walls nothing holds a mean flow back, and the matrices are singular. A shift by a
-        share of this viscous rate makes a step leave the mean flow as it is. Elsewhere it is 0."""
+        """Between periodic and slip walls nothing holds a mean flow back. If something may drive it, it has no anchor,
+        and the matrices are singular. A shift by a share of this viscous rate makes a step leave the mean flow as it
+        is. Elsewhere it is 0."""
         is_free = self.mesh.periodicity is not None and self.equations.placement.has("slip")
         return is_free / (self.scales.reynolds * self.time_scale())
 

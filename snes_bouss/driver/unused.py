@@ -91,6 +91,8 @@ def warning(name: str, prefix: str, in_use: Iterable[str]) -> str:
         return f"{start}: a Solver reads only the solver's options. State the problem in its Problem."
     if name.startswith("snes_linesearch_") and name in real_names():
         return f"{start}: this solver has no line search. Use -{prefix}bouss_solver newton, or leave it out."
+    if question := {"ts": "-bouss_time or -bouss_settle", "eps": "-bouss_stability"}.get(name.partition("_")[0]):
+        return f"{start}. Such options need {question}; if you gave that, check the name against -help."
     nested = sorted((other for other in in_use if other.endswith(f"_{name}")), key=lambda other: (len(other), other))
     if name in real_names() and not nested:
         return f"{start}: no part of this solver reads it. Choose another -{prefix}bouss_solver, or leave it out."

@@ -1,5 +1,5 @@
-"""What the walls leave undecided: the spin of fluid between round slip walls, and the level of a temperature that only
-fluxes act on. Such a problem has a whole family of solutions, and an anchor picks one."""
+"""What the walls leave undecided: the spin or the drift of fluid between slip walls, and the level of a temperature
+that only fluxes act on. Such a problem has a whole family of solutions, and an anchor picks one."""
 
 from dataclasses import dataclass
 from math import sqrt
@@ -14,8 +14,8 @@ from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, anywhere
 
-_ROUND = 0.02  # the share of a rotation's speed that may cross a wall, as it does on an uneven polygon
-_BALANCED = 1e-3  # the share of all heat, or of all torque, that may fail to cancel, as it does on a polygon
+_ROUND = 0.02  # the share of a rigid motion's speed that may cross a wall, as it does on an uneven polygon
+_BALANCED = 1e-3  # the share of all heat, or of all force, that may fail to cancel, as it does on a polygon
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,8 @@ class Anchor:
 
 def find(equations: DiscreteProblem) -> list[Anchor]:
     """Collective."""
-    anchors = _on_spin(equations) if equations.constraints.slip_bends and not equations.spaces.axisymmetric else []
+    may_move = equations.constraints.slip_bends or equations.mesh.periodicity
+    anchors = _on_motions(equations) if may_move and not equations.spaces.axisymmetric else []
     if (level := equations.problem.mean_temperature) is not None:
         anchors += [
             _on_level(equations, cells, level)
@@ -130,11 +131,11 @@ def _on_level(equations: DiscreteProblem, cells: Array, level: float) -> Anchor:
     return Anchor(TEMPERATURE, 1.0 * (shares > 0)[:, None], weights, shares, level, rate, equations.comm)
 
 
-# The spin
+# Rigid motions
 
 
-def _on_spin(equations: DiscreteProblem) -> list[Anchor]:
-    """A rotation is free if no wall blocks it, and neither the buoyancy nor a force can drive it."""
+def _on_motions(equations: DiscreteProblem) -> list[Anchor]:
+    """A rigid motion is free if no wall blocks it, and neither the buoyancy nor a force can drive it."""
     problem, constraints, space = equations.problem, equations.constraints, equations.spaces.velocity
     if problem.terms or (problem.force is not None and problem.depends_on_time):  # these may do anything
         return []
@@ -145,43 +146,58 @@ def _on_spin(equations: DiscreteProblem) -> list[Anchor]:
         if anywhere(comm, constraints.fixed[VELOCITY][shares > 0]):
             continue
         own = shares * space.owned
-        centre = comm.allreduce(own @ points) / comm.allreduce(own.sum())
-        turns = _rotations(points - centre) * (shares > 0)[:, None]
-        sizes, axes = np.linalg.eigh(_hindrance(equations, turns, own, cells, centre))
-        for axis in axes.T[sizes < 1]:
-            pattern, rate = np.tensordot(axis, turns, 1), _rate(equations, equations.coefficients.nu)
+        weights = own / comm.allreduce(own.sum())
+        centre = comm.allreduce(weights @ points)
+        motions = _RigidMotions(centre, sqrt(comm.allreduce(weights @ ((points - centre) ** 2).sum(axis=1))))
+        at_nodes = motions(points) * (shares > 0)[:, None]
+        sizes, mixtures = np.linalg.eigh(
+            _hindrance(equations, motions, at_nodes, own > 0) + _drive(equations, motions, cells)
+        )
+        for mixture in mixtures.T[sizes < 1]:
+            pattern, rate = np.tensordot(mixture, at_nodes, 1), _rate(equations, equations.coefficients.nu)
             anchors.append(Anchor(VELOCITY, pattern, own[:, None] * pattern, shares, 0.0, rate, comm))
     return anchors
 
 
-def _rotations(arms: Array) -> Array:
-    """(axes, ..., d): the velocity of a unit rotation about each axis, at these positions (..., d) from it."""
-    if arms.shape[-1] == 2:
-        return (arms[..., ::-1] * (-1, 1))[None]
-    return np.array([np.cross(axis, arms) for axis in np.eye(3)])
+@dataclass(frozen=True, eq=False)
+class _RigidMotions:
+    """The rotations about a `centre` that have the speed 1 at this `reach` from their axis, and the translations."""
+
+    centre: Array
+    reach: float
+
+    def __call__(self, points: Array) -> Array:
+        """Their velocities (motions, ..., d) at points (..., d)."""
+        arms, axes = (points - self.centre) / self.reach, np.eye(len(self.centre))
+        turns = [arms[..., ::-1] * (-1, 1)] if len(axes) == 2 else [np.cross(axis, arms) for axis in axes]
+        return np.array([*turns, *(np.broadcast_to(axis, arms.shape) for axis in axes)])
 
 
-def _hindrance(equations: DiscreteProblem, turns: Array, shares: Array, cells: Array, centre: Array) -> Array:
-    """A quadratic form in the axis, which is less than 1 for one about which the fluid turns freely."""
+def _hindrance(equations: DiscreteProblem, motions: _RigidMotions, at_nodes: Array, nodes: Array) -> Array:
+    """A quadratic form in the mixture of motions, which is below 1 if the walls round these `nodes` let it pass."""
     comm, blocked, periodicity = equations.comm, equations.constraints.normal_part, equations.mesh.periodicity
-    assert blocked is not None
-    on_wall = (shares > 0) & blocked.any(axis=(1, 2))
-    size = comm.allreduce(float((turns[:, on_wall] ** 2).sum())) / len(turns)
-    reach = sqrt(size / comm.allreduce(int(on_wall.sum())))
-    form = comm.allreduce(np.einsum("ani,nij,bnj->ab", turns[:, on_wall], blocked[on_wall], turns[:, on_wall]))
-    form /= size * _ROUND**2
-    if equations.coefficients.ri:
-        rising = turns[:, on_wall] @ equations.up
-        form += comm.allreduce(rising @ rising.T) / (size * _BALANCED**2)
-    for mismatch in map(_rotations, periodicity.translations if periodicity else ()):
-        form += mismatch @ mismatch.T / (reach * _BALANCED) ** 2
-    if equations.problem.force is not None:
-        sums = np.zeros(len(turns) + 1)
-        for batch, (data, *_) in zip(equations.batches, equations.conditions(0.0).data, strict=True):
-            ways = _rotations(batch.points.positions() - centre)
-            force = np.stack(np.broadcast_arrays(*(data[f"force {i}"] for i in range(ways.shape[-1]))), axis=-1)
-            densities = [*(ways * force).sum(axis=-1), reach * np.linalg.norm(force, axis=-1)]
-            sums += [batch.points.integrate(density)[:, 0] @ cells[batch.cells] for density in densities]
-        *torque, most = comm.allreduce(sums)
-        form += np.outer(torque, torque) / (_BALANCED * (most or 1.0)) ** 2
+    form = np.zeros((len(at_nodes), len(at_nodes)))
+    if blocked is not None:
+        on_wall = nodes & blocked.any(axis=(1, 2))
+        crossing = np.einsum("ani,nij,bnj->ab", at_nodes[:, on_wall], blocked[on_wall], at_nodes[:, on_wall])
+        form += comm.allreduce(crossing) / (max(comm.allreduce(int(on_wall.sum())), 1) * _ROUND**2)
+    for translation in periodicity.translations if periodicity else ():
+        mismatch = motions(motions.centre + translation) - motions(motions.centre)
+        form += mismatch @ mismatch.T / _BALANCED**2
     return form
+
+
+def _drive(equations: DiscreteProblem, motions: _RigidMotions, cells: Array) -> Array:
+    """Another, which is below 1 if the motion is level or there is no buoyancy, and the force does no work on it."""
+    comm, dim = equations.comm, equations.mesh.dim
+    rising = motions(equations.mesh.corners[cells].reshape(-1, dim)) @ equations.up * bool(equations.coefficients.ri)
+    form = comm.allreduce(rising @ rising.T) / comm.allreduce(rising.shape[1])
+    if equations.problem.force is not None:
+        sums = np.zeros(len(form) + 1)
+        for batch, (data, *_) in zip(equations.batches, equations.conditions(0.0).data, strict=True):
+            force = np.stack(np.broadcast_arrays(*(data[f"force {i}"] for i in range(dim))), axis=-1)
+            densities = [*(motions(batch.points.positions()) * force).sum(axis=-1), np.linalg.norm(force, axis=-1)]
+            sums += [batch.points.integrate(density)[:, 0] @ cells[batch.cells] for density in densities]
+        *work, most = comm.allreduce(sums)
+        form += np.outer(work, work) / (most or 1.0) ** 2
+    return form / _BALANCED**2

@@ -16,7 +16,7 @@ from snes_bouss.fem.quantity import Coefficient
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.values import Scalar, Vector, evaluate
-from snes_bouss.problem.walls import OPENINGS
+from snes_bouss.problem.walls import OPENINGS, TWO_WAY
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import global_range, shared_errors
@@ -26,7 +26,7 @@ _MATERIALS = ("conductivity", "capacity", "follows")
 IN_CELLS = (*_MATERIALS, "heating", "force 0", "force 1", "force 2", "work", "height 1", "height 2", "height 3")
 ON_WALLS = (
     *_MATERIALS,
-    *("crossed", "slip", "open", "ambient", "flux", "h", "behind", "outside", "altitude", "outlet pressure"),
+    *("crossed", "slip", "open", "ambient", "two-way", "flux", "h", "behind", "outside", "altitude", "outlet pressure"),
     *("emissivity", "irradiation", "sigma", "to kelvin"),
 )
 
@@ -101,13 +101,14 @@ class WallData:
     """Arrays (facets, q) in `values`, on the `facets` that have a term of their own. Collective.
 
     The flux into the domain is `flux + h (behind - T)`; a sheet takes half of it on each side. `crossed`, `slip`,
-    `open` and `ambient` are 1 on the facets of their kind, and `outside` is the temperature beyond an ambient one.
+    `open`, `ambient` and `two-way` are 1 on the facets of their kind, and `outside` is the temperature beyond an
+    ambient one.
     """
 
     def __init__(self, facets: Facets, c: Coefficients, placement: Placement, time: float) -> None:
         self.facets, comm, on = facets, placement.mesh.comm, (facets.cell, facets.side)
         kinds = {"crossed": ("velocity", "slip", *OPENINGS), "open": OPENINGS}
-        kinds |= {"slip": ("slip",), "ambient": ("ambient",)}
+        kinds |= {"slip": ("slip",), "ambient": ("ambient",), "two-way": TWO_WAY}
         ones = np.ones(facets.weights.shape)
         self.values = {name: placement.wetted(*kind)[on][:, None] * ones for name, kind in kinds.items()}
         self.values |= {name: 0 * ones for name in ("flux", "h", "behind", "outside")}

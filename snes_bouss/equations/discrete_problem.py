@@ -104,6 +104,13 @@ class DiscreteProblem:
         self.cell_peclet = cell_peclet(self.scales, self.mesh, spaces.degree)
         self.rows = Rows(spaces, self.constraints, c, self.scales, self.materials.conductivity)
 
+    @property
+    def pins_properties(self) -> bool:
+        """With no stated temperature, the properties' is also that of still fluid outside, or at the mean pressure. A
+        run in time must then keep it."""
+        is_reference = self.scales.reference == self.coefficients.temperature and not self.problem.wall_temperatures()
+        return is_reference and bool(self.references.is_open or self.mesh.periodicity)
+
     def _facets_with_terms(self) -> Array:
         placement = self.placement
         mask = placement.wetted("velocity", "slip", *OPENINGS) | placement.facets("heat_flux", "robin")

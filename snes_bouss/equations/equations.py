@@ -25,6 +25,7 @@ class Equations(DiscreteProblem):
     ) -> None:
         super().__init__(problem, c, spaces, placement, like)
         self.anchors = anchors.find(self)
+        self.anchors_level = any(anchor.field == TEMPERATURE for anchor in self.anchors)
 
     def residual(self, state: State) -> dict[str, Array]:
         """This rank's part (nodes, components) of each field's scaled rows."""

@@ -9,8 +9,8 @@ from snes_bouss.equations.discretization import Discretization
 from snes_bouss.equations.inlets import CROSSING, MovingWall, is_crossed, outward_and_speed
 from snes_bouss.equations.placement import PlacedWall, Placement
 from snes_bouss.problem.values import evaluate
-from snes_bouss.problem.walls import OPENINGS, OUTLETS
-from snes_bouss.support.parallel import global_range, shared_errors
+from snes_bouss.problem.walls import OPENINGS, OUTLETS, THERMAL_CONDITIONS
+from snes_bouss.support.parallel import anywhere, global_range, shared_errors
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class References:
     sources: dict[str, float]  # with openings: the boundaries that it comes from, and their temperatures
     inlets: tuple[str, ...]  # the walls whose velocity brings fluid in or takes it out
     is_open: bool
+    unstated: tuple[str, ...] = ()  # the inlets that bring fluid in, but have no thermal condition
 
 
 def derive(spaces: Discretization, placement: Placement, walls: WallData, fallback: float) -> References:
@@ -48,15 +49,18 @@ def derive(spaces: Discretization, placement: Placement, walls: WallData, fallba
         ambient[placed.name] = global_range(comm, walls.values["outside"][here])[0]
     for placed in placement.with_condition(*OUTLETS):
         opened |= _mean_temperature(spaces, placement, placed, None)
+    unstated: list[str] = []
     for placed in placement.with_condition("velocity"):
         outflow, crossing, speed = flows = comm.allreduce(MovingWall(spaces, placed, ~placement.solid).flows(0).sum(0))
         inlets += [placed.name] * is_crossed(flows)
         if (crossing - outflow) / 2 > CROSSING * speed:
             inflowing |= _mean_temperature(spaces, placement, placed, placed)
+            unstated += [placed.name] * (not anywhere(comm, placed.mask & placement.facets(*THERMAL_CONDITIONS)))
     is_open = placement.has(*OPENINGS)
     sources = (ambient or opened or inflowing) if is_open else {}
     ends = list(sources.values()) or stated
-    return References(stated, max(hottest - coldest, 0.0), (min(ends) + max(ends)) / 2, sources, tuple(inlets), is_open)
+    held_difference, reference = max(hottest - coldest, 0.0), (min(ends) + max(ends)) / 2
+    return References(stated, held_difference, reference, sources, tuple(inlets), is_open, tuple(unstated))
 
 
 def _mean_temperature(

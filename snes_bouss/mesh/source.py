@@ -32,8 +32,7 @@ class Mesh:
     The source is a built-in mesh's name, the path of a mesh file or a .geo script, a Netgen mesh or geometry, or a
     DMPlex. `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
     their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number if `n` is None. `height` is
-    that of `cavity`. `max_cells` replaces the limit that memory sets. `flatten` reads a mesh that is one cell thick
-    as 2D.
+    that of `cavity`. `max_cells` replaces the limit that memory sets. `flatten` reads an extruded mesh as 2D.
 
     With a `stretch`, which a long cavity with no `n` chooses itself, `n` counts across the short side only. The long
     side is graded at its ends, and between them its cells are that many times as long as the widest ones across.

@@ -36,7 +36,7 @@ class Triangulation:
     warnings: tuple[str, ...] = ()  # what may make an answer on it wrong, each with its remedy
     midpoints: Array | None = None  # (m, edges, d), by simplex.edges, of quadratic cells; None if all are straight
     missing_groups: str = ""  # why groups that the user may ask for are not here
-    section: "Triangulation | None" = None  # the 2D mesh of which this is an extrusion one cell thick
+    section: "Triangulation | None" = None  # the 2D mesh of which this is an extrusion
 
     @property
     def dim(self) -> int:

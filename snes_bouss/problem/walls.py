@@ -8,6 +8,7 @@ from snes_bouss.problem.values import Scalar, Vector
 THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin", "ambient", "periodic")
 OUTLETS = ("open", "outflow")
 OPENINGS = (*OUTLETS, "ambient")
+TWO_WAY = ("outflow", "ambient")  # these say what happens to fluid that enters
 FLOW_CONDITIONS = ("velocity", "slip", *OPENINGS, "periodic")
 
 

@@ -33,7 +33,8 @@ def allowed(equations: Equations, time: float = 0.0, start: Range | None = None)
     low, high = spanning(global_range(equations.comm, stated), start or NOTHING)
     if low > high or equations.problem.terms:
         return -inf, inf
-    if equations.surfaces and equations.references.is_open:  # openings radiate at the outside's temperature
+    # Openings radiate at the outside's temperature, and fluid that comes back through an outflow has it too.
+    if (equations.surfaces and equations.references.is_open) or equations.placement.has("outflow"):
         low, high = spanning((low, high), (equations.references.reference,) * 2)
     least, most = heating_range(equations, time)
     return -inf if least < 0 else low, inf if most > 0 else high

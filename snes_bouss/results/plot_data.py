@@ -54,7 +54,9 @@ def sample(solution: Findings) -> Section:
         values[:, :dim] *= 0
     grids = values.T.reshape(dim + 3, len(y), len(x))
     normal = next((axis for axis in range(dim) if axis not in axes), None)
-    cut = "" if normal is None else f" at {'xyz'[normal]} = {bounds[normal].mean():.3g}"
+    middle = 0.0 if normal is None else bounds[normal].mean()
+    middle = middle if abs(middle) > 1e-4 * np.ptp(bounds, axis=1).max() else 0.0
+    cut = "" if normal is None else f" at {'xyz'[normal]} = {middle:.3g}"
     level = 0.0 if normal is None else bounds[normal].mean()
     u, v, temperature, solid = grids[[*axes, dim + 1, dim + 2]]
     round_axis, problem = solution.problem.axisymmetric, solution.problem

@@ -110,7 +110,8 @@ def _leading_mode(apply: Callable[[Array], Array], start: Array, inner: InnerPro
         best = values.real.argmax()
         # Go on past the first eigenvalue that settles: a greater one may be hidden in a small part of the start.
         has_settled = size >= 12 and length * abs(vectors[-1, best]) < 1e-3 * abs(values[best])
-        is_swamped = np.abs(1 - values).prod() > _MOST_GAIN * hessenberg.diagonal(-1)[:size].prod()
+        with np.errstate(all="ignore"):
+            is_swamped = (np.abs(1 - values) / hessenberg.diagonal(-1)[:size]).prod() > _MOST_GAIN
         if has_settled or is_swamped or not length > 1e-8 * np.abs(values).max():
             break
         basis.append(v / length)

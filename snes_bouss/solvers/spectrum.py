@@ -36,7 +36,7 @@ def rightmost_modes(dynamics: Dynamics, x: PETSc.Vec, monitor: Callable[[int], N
     modes = [twin for mode in modes if mode not in neutral for twin in _unsplit(dynamics, x, mode)]
     if not failure and not modes:
         failure = "Only neutral modes were found. Raise -eps_nev."
-    return Spectrum(modes, covered, propagator.solves, failure, neutral)
+    return Spectrum(modes, covered, propagator.solves, failure, [replace(mode, eigenvalue=0j) for mode in neutral])
 
 
 def _unsplit(dynamics: Dynamics, x: PETSc.Vec, mode: Mode) -> list[Mode]:

@@ -15,6 +15,7 @@ from snes_bouss.support.errors import Interrupted
 _FIRST, _LONGEST, _SHORTEST = 0.2, 0.7, 1e-5  # steps, in arclength
 _LONGEST_IN_STATE = 0.35
 _BEND = 0.15  # the distance from the predictor to the branch that steps aim for, over their length
+_NEAR_REST = 0.01  # a longer step that lands on a trivial state has passed the point where its branch began
 _MOST_POINTS = 400
 _SWITCHES = (0.1, 0.03, 0.3)  # lengths to try for the first step on a new branch
 
@@ -95,9 +96,14 @@ class Walk:
                 yield (here := ahead)
         raise Stopped(f"The branch has not arrived after {_MOST_POINTS} points. It may be a closed loop.")
 
+    def _is_trivial(self, place: Place) -> bool:
+        self._corrector.move_to(place)
+        return self._corrector.dynamics.is_trivial(self._corrector.x)
+
     def _advance(self, here: Point, step: float) -> tuple[Point, float, float]:
         """The next point, the step that led to it, and the step to try after it."""
         corrector, tangent, growth = self._corrector, here.tangent, 2.0
+        was_trivial = self._is_trivial(here.place)
         in_state = max(1 - tangent.q**2, 1e-12) ** 0.5
         step = min(step, _LONGEST, _LONGEST_IN_STATE / in_state, self._widest / max(abs(tangent.q), 1e-12))
         while step > _SHORTEST:
@@ -113,7 +119,8 @@ class Walk:
                 )
             if found:
                 bend = corrector.length(found[0] - guess) / max(taken, 1e-3)
-                if bend < 3 * _BEND and corrector.dot(found[1], tangent) > 0.7:
+                has_jumped = taken > _NEAR_REST and not was_trivial and self._is_trivial(found[0])
+                if bend < 3 * _BEND and corrector.dot(found[1], tangent) > 0.7 and not has_jumped:
                     return self._examine(*found), taken, step * float(np.clip(_BEND / (bend + 1e-9), 0.5, growth))
             step, growth = min(step, taken) / 2, 1.0
         raise Stopped(f"Newton's method fails even for the shortest step. {corrector.failure}".strip())

@@ -52,7 +52,8 @@ def test_singular_points_need_far_fewer_unknowns_than_uniform_refinement():
 @parallel
 def test_a_smooth_flow_gets_a_higher_degree():
     solution = adapted(Problem(Mesh(n=8), ra=1e4), 2e-5)
-    assert solution.problem.degree > 2 and solution.accuracy.levels[0].degree == 2 and solution.accuracy.order > 4
+    assert solution.problem.degree > 2 and solution.accuracy.levels[0].degree == 2
+    assert solution.accuracy.order is None  # the unknowns have hardly grown, so the levels show none
     assert solution.nusselt == pytest.approx(2.2448158, rel=2e-5)  # from degree 4 on 800 cells; 2.24475 is published
 
 

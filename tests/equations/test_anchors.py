@@ -44,6 +44,15 @@ def test_a_spin_that_something_drives_is_not_anchored(shared_path, comm):
             assert len(solver.system.equations.anchors) == count
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_periodic_layer_between_slip_plates_does_not_drift(dim):
+    walls = {"left": Wall(periodic="right"), "bottom": Wall(temperature=0, slip=True), "top": Wall(slip=True)}
+    walls |= {"front": Wall(periodic="back")} if dim == 3 else {}
+    with Solver(Problem(uneven_box(3, dim), ra=100, walls=walls), {"bouss_solver": "newton"}) as solver:
+        solver.x.array[solver.system.spaces.layout.owned["velocity"]][::dim] = 1.0
+        assert solver.solve().max_speed < 1e-6
+
+
 FLUXES = {"left": Wall(heat_flux=1), "right": Wall(heat_flux=-1)}
 
 

@@ -40,6 +40,19 @@ def test_an_open_outlet_warns_where_buoyancy_distorts_it():
         assert any("-bouss_bc_right_outflow" in text for text in solution.warnings) == is_distorted == (rise == 10)
 
 
+def test_what_comes_back_through_an_outflow_has_the_outsides_temperature():
+    """A fan sucks air over a heated plate, so all of it enters by the outlet."""
+    walls = {"left": Wall(velocity=(-0.02, 0)), "right": Wall(outflow=True), "top": Wall(heat_flux=1)}
+    solution = solve(Problem(uneven_box(8, scale=0.02), fluid="air", walls=walls | {"bottom": Wall(temperature=20)}))
+    assert solution.converged and 19.99 < solution.temperature_range[0] < solution.temperature_range[1] < 21
+    assert any("taken to have 20" in text for text in solution.warnings)
+
+
+def test_an_inlet_with_no_temperature_is_named():
+    walls = {"left": Wall(velocity=(1, 0)), "right": Wall(outflow=True), "top": Wall(robin=(5, 60))}
+    assert "-bouss_bc_left_temperature" in solve(Problem(uneven_box(3), ra=1, walls=walls)).warnings[0]
+
+
 def test_an_outlet_costs_about_as_many_steps_as_an_opening():
     """Conduction alone would heat the duct a thousandfold before the inlet's flow cooled it."""
     walls = {"left": Wall(velocity=(0.1, 0), temperature=27), "bottom": Wall(heat_flux=1)}

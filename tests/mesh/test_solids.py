@@ -124,7 +124,9 @@ def test_a_flattened_mesh_gives_the_answer_of_its_plan(comm, shared_path, plan, 
 
 
 def test_any_number_of_layers_flattens(comm, tmp_path):
-    slab = gmsh_file(tmp_path, PLAN + SLAB.replace("Layers{1}", "Layers{3}") % ("", ""), "slab.msh")
+    slab = gmsh_file(
+        tmp_path, PLAN + SLAB.replace("0.1}", "5}").replace("Layers{1}", "Layers{3}") % ("", ""), "slab.msh"
+    )
     assert not Mesh(slab).distribute(comm).warnings
     sources = Mesh(slab, flatten=True), gmsh_file(tmp_path, PLAN + FLAT, "flat.msh")
     found, wanted = (solve(Problem(source, ra=1e3, walls=WALLS)) for source in sources)

@@ -93,6 +93,20 @@ def test_properties_that_were_fixed_far_from_the_fluid_are_named():
     assert warned(solve(problem), "those at 80", "-bouss_fluid_temperature")
 
 
+def test_properties_that_follow_the_fluid_draw_no_warning():
+    problem = Problem(uneven_box(3, scale=0.003), fluid="water", walls={"top": Wall(heat_flux=0)}, heat_source=1e6)
+    assert not warned(in_time(problem, 100, 5).solution, "properties")
+
+
+def test_a_warning_on_the_way_is_that_of_the_worst_state():
+    walls = {
+        "left": Wall(temperature=20),
+        "right": Wall(temperature=lambda x, t: 20 + 200 * np.sin(np.pi * t) ** 2 + 0 * x[0]),
+    }
+    solution = in_time(Problem(uneven_box(3, scale=0.002), fluid="air", walls=walls), 1, ts_rtol=0.03).solution
+    assert warned(solution, "At time 0.5", "Boussinesq") or warned(solution, "At time 0.4", "Boussinesq")
+
+
 def test_a_pot_that_is_only_heated_must_not_cool():
     pot = Problem(uneven_box(3, scale=0.1), fluid="water", walls={"bottom": Wall(heat_flux=2e4)})
     solution = in_time(pot, 2, 20, ts_rtol=0.03).solution

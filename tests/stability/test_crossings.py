@@ -28,6 +28,17 @@ def test_a_heavy_solids_slow_mode_does_not_cross_and_the_point_is_told_in_kelvin
     assert (found["gravity_factor"], found["temperature_difference"]) == pytest.approx([found["ra"] / start] * 2)
 
 
+def test_coming_down_from_rolls_it_finds_where_they_began():
+    """Between fluxes they fade so gently that a long step lands on rest."""
+
+    def onset(ra):
+        walls = {"bottom": Wall(heat_flux=1), "top": Wall(heat_flux=-1)}
+        with Solver(Problem(uneven_box(5), ra=ra, walls=walls)) as solver:
+            return critical(solver, reach=10).critical["ra"]
+
+    assert onset(5665) == pytest.approx(onset(600), rel=2e-3)
+
+
 def verdict(**options):
     with Solver(Problem(Mesh(n=6), ra=3000, walls=FROM_BELOW), {"bouss_solver": "newton"} | options) as solver:
         return stability(solver)

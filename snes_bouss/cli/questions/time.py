@@ -61,6 +61,10 @@ class InTime(Question):
         si = self.problem.fluid is not None
         answer.drawable = True
         answer.summary |= evolution.summary()
+        if not evolution.stepper.adapts:
+            answer.lines.append(
+                "Note: the steps were fixed, so nothing has judged their error. Halve -ts_dt, and compare."
+            )
         if evolution.series.time:
             answer.panels.append(partial(draw_series, series=evolution.series, si=si, since=since))
         if evolution.frames and evolution.frames.failure:

@@ -7,7 +7,7 @@ from snes_bouss.equations.terms import energy, momentum, walls
 from snes_bouss.equations.terms.term import FLOW, HEAT, MOVED, Term, checked
 from snes_bouss.problem.laws import Laws
 from snes_bouss.problem.problem import Problem
-from snes_bouss.problem.walls import OPENINGS
+from snes_bouss.problem.walls import OPENINGS, TWO_WAY
 
 
 def choose(
@@ -41,8 +41,8 @@ def choose(
         (Term(walls.wall_flux, HEAT, on_walls=True), placement.has("heat_flux", "robin")),
         (Term(walls.open_stress, FLOW, on_walls=True), whole_stress and placement.has(*OPENINGS)),
         (Term(walls.slip_pressure, FLOW, on_walls=True), constraints.slip_bends and not spaces.split),
-        (Term(walls.entering_momentum, FLOW, on_walls=True), ambient),
-        (Term(walls.entering_heat, HEAT, on_walls=True), ambient),
+        (Term(walls.entering_momentum, FLOW, on_walls=True), placement.has(*TWO_WAY)),
+        (Term(walls.entering_heat, HEAT, on_walls=True), placement.has(*TWO_WAY)),
         (Term(walls.outside_pressure, FLOW, on_walls=True), ambient),
         (Term(walls.outlet_pressure, FLOW, on_walls=True), placement.has("outflow")),
         (Term(walls.radiation, HEAT, on_walls=True), problem.radiates),

@@ -42,12 +42,13 @@ def slip_pressure(at: Point) -> Quantity:
 
 def entering_momentum(at: Point) -> Quantity:
     """-<m u, v> / 2 with m = min(u.n, 0): fluid from the still outside pays for its kinetic energy with pressure."""
-    return -0.5 * negative_part(outflow(at, "ambient")) * (at.u @ at.v)
+    return -0.5 * negative_part(outflow(at, "two-way")) * (at.u @ at.v)
 
 
 def entering_heat(at: Point) -> Quantity:
-    """-<m (T - T_outside), chi>: what enters has the outside's temperature."""
-    return -negative_part(outflow(at, "ambient")) * (at.theta - at.above_reference("outside")) * at.chi
+    """-<m (T - T_outside), chi>: what enters has the outside's temperature, which by default is the reference one."""
+    outside = at.data("ambient") * at.above_reference("outside")
+    return -negative_part(outflow(at, "two-way")) * (at.theta - outside) * at.chi
 
 
 def outside_pressure(at: Point) -> Quantity:

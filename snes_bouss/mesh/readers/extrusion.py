@@ -33,12 +33,18 @@ def flatten(mesh: Triangulation) -> Triangulation:
 def axis_of(mesh: Triangulation, outer: Array) -> tuple[int, bool] | None:
     """The axis along which a 3D mesh is an extrusion, if there is one, and whether it has only one layer.
 
-    Of several it is one with one layer, or else the shortest, or else the last. `outer` masks the outer facets.
+    Of several it is one along which the nodes lie in layers: with one layer, or else the shortest, or else the last.
+    `outer` masks the outer facets.
     """
     points = mesh.points - mesh.points.min(axis=0)
     extent, skin = points.max(axis=0), mesh.cells[:, simplex.facets(3)][outer]
+    steps = np.diff(np.sort(points, axis=0), axis=0) > _LEVEL * extent
+    levels = 1 + steps.sum(axis=0)
     is_thin = (np.minimum(points, extent - points) <= _LEVEL * extent).all(axis=0)
-    for axis in sorted((2, 1, 0), key=lambda axis: (not is_thin[axis], round(extent[axis] / extent.max(), 5))):
+    is_layered = levels * (points <= _LEVEL * extent).sum(axis=0) == len(points)
+    for axis in sorted(
+        (2, 1, 0), key=lambda k: (not is_layered[k], not is_thin[k], round(extent[k] / extent.max(), 5))
+    ):
         parts = chain([skin], (g.members for g in mesh.boundaries), (mesh.cells[g.members] for g in mesh.regions))
         if all(_runs_through(points, axis, part[(part < len(points)).all(axis=1)]) for part in parts):
             return axis, bool(is_thin[axis])

@@ -20,6 +20,7 @@ _OF_THE_PROBLEM: list[Callable[[Subject], list[str]]] = [
     statement.temperature_unit,
     statement.radiating_slip_walls,
     statement.outside_temperature,
+    statement.inlet_temperature,
     statement.missing_capacities,
     statement.temperatures_that_meet,
 ]

@@ -37,9 +37,11 @@ def unstated_inflow(subject: Subject, found: Findings) -> list[str]:
     for placed in placement.with_condition(*OUTLETS):
         share = equations.comm.allreduce(inflow[placed.mask[on] & unstated].sum()) / through
         if share > _BACKFLOW:
+            taken = f"It was taken to have {equations.references.reference:.4g}"
+            harm = taken if placed.wall.outflow else "Nothing states its temperature, so the answer may be meaningless"
             warnings.append(
-                f"Fluid enters through the open boundary '{placed.name}' ({share:.0%} of all that enters), and nothing "
-                f"states its temperature. For an opening to still fluid, use -bouss_bc_{placed.name}_ambient T."
+                f"Fluid enters through the open boundary '{placed.name}' ({share:.0%} of all that enters). {harm}. For "
+                f"an opening to still fluid, use -bouss_bc_{placed.name}_ambient T."
             )
     return warnings
 

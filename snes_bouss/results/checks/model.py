@@ -50,6 +50,8 @@ def property_temperature(subject: Subject, found: Findings) -> list[str]:
     )
     if taken is None or not 0 <= high - low < _DIVERGED:
         return []
+    if subject.purpose.in_time and fluid.temperature is None and not subject.equations.pins_properties:
+        return []  # they follow the fluid, a step behind
     nearest = fluid.within_table(min(max(taken, low), high), zero)
     if fluid.change(taken, nearest, zero) < _OTHER_PROPERTIES:
         return []

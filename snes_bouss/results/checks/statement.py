@@ -4,7 +4,7 @@ from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import jumps
-from snes_bouss.results.bounds import NOTHING, spanning
+from snes_bouss.results.bounds import NOTHING, heating_range, spanning
 from snes_bouss.results.checks.subject import Subject
 from snes_bouss.support.parallel import anywhere
 
@@ -22,7 +22,8 @@ def mesh_file(subject: Subject) -> list[str]:
 
 def temperature_unit(subject: Subject) -> list[str]:
     equations, problem = subject.equations, subject.equations.problem
-    of_walls = equations.references.stated if equations.placement.has("temperature", "robin", "ambient") else NOTHING
+    is_stated = equations.placement.has("temperature", "robin", "ambient") or equations.anchors_level
+    of_walls = equations.references.stated if is_stated else NOTHING
     low, high = spanning(of_walls, subject.start)
     level_matters = problem.fluid is not None and (problem.fluid.follows_temperature or problem.radiates)
     if not (level_matters and problem.temperature_unit is None and _LIKE_KELVIN[0] < low < _LIKE_KELVIN[1]):
@@ -57,9 +58,19 @@ def outside_temperature(subject: Subject) -> list[str]:
     return []
 
 
+def inlet_temperature(subject: Subject) -> list[str]:
+    equations = subject.equations
+    is_heated = equations.placement.has("temperature", "robin", "ambient") or any(heating_range(equations))
+    return [
+        f"Nothing states the temperature of the fluid that enters by '{name}', so it takes that of the fluid inside, "
+        f"and the heat flows mean little. Give -bouss_bc_{name}_temperature."
+        for name in equations.references.unstated * is_heated
+    ]
+
+
 def missing_capacities(subject: Subject) -> list[str]:
     equations, regions = subject.equations, subject.equations.placement.regions
-    if equations.problem.fluid is None or not subject.purpose.stores_heat:
+    if equations.problem.fluid is None or not (subject.purpose.stores_heat or equations.anchors_level):
         return []
     lacks = equations.placement.solid.copy()
     for _, region, cells in regions:
