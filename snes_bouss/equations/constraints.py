@@ -13,7 +13,7 @@ from snes_bouss.problem.values import evaluate
 from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.parallel import shared_errors
+from snes_bouss.support.parallel import anywhere, shared_errors
 
 _LEAK = 1e-3  # the share of the flow through the walls that may fail to balance, as it does on a polygon
 
@@ -22,7 +22,8 @@ class Constraints:
     """`fixed[field]` is a mask (nodes,). Collective.
 
     `normal_part` (nodes, d, d), or None, projects a slipping node's velocity onto the directions that the wall blocks.
-    `fluid_piece` (cells,) numbers the connected bodies of fluid, and `closed` says which have no opening.
+    `fluid_piece` (cells,) numbers the connected bodies of fluid, and `closed` says which have no opening. `stuck` names
+    the walls with a velocity whose nodes all lie on still walls too.
     """
 
     def __init__(self, spaces: Discretization, placement: Placement) -> None:
@@ -42,6 +43,7 @@ class Constraints:
         self.normal_part = slipping.normal_part * ~self.fixed[VELOCITY][:, None, None] if slipping else None
         self.slip_bends = slipping is not None and slipping.bent
         self._moving = [MovingWall(spaces, placed, fluid) for placed in placement.with_condition("velocity")]
+        self.stuck = [wall.placed.name for wall in self._moving if not anywhere(mesh.comm, wall.nodes & ~self._still)]
         if self._moving:
             self._outflow = slip.outflow_weights(spaces, mesh.outer_facets & fluid[:, None])
             slips = velocity.touching(placement.wetted("slip") | placement.axis)

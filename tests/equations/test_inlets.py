@@ -71,6 +71,12 @@ def test_a_lid_moves_at_its_speed_up_to_its_still_ends():
     assert velocity == pytest.approx(np.array([[0, 0], [1, 0], [1, 0]]), abs=1e-10)
 
 
+def test_a_belt_with_no_node_of_its_own_is_named():
+    walls = {"vent": Wall(velocity=(1, 0), temperature=0)}
+    solution = solve(Problem(vented(points=(0, 0.2, 0.6, 1)), ra=0, walls=walls, element="mini"))
+    assert "'vent' does not move the fluid" in solution.warnings[0]
+
+
 def test_a_vent_with_no_node_of_its_own_is_refused():
     walls = {"vent": Wall(velocity=(0, 1), temperature=0), "top": Wall(open=True)}
     with pytest.raises(InputError, match="too coarse on 'vent'"):

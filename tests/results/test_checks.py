@@ -142,7 +142,7 @@ def test_no_accuracy_is_claimed_where_two_fixed_temperatures_meet(corner):
 def test_the_hint_at_radiation_is_within_a_factor_of_two():
     """In a slot, most of what the warm wall sends to the insulated one comes back."""
     walls = {"left": Wall(temperature=22), "bottom": Wall(ambient=20), "top": Wall(ambient=20)}
-    problem = Problem(Mesh(n=3, height=10, scale=0.01), fluid="air", walls=walls)
+    problem = Problem(Mesh(n=2, height=30, scale=0.01), fluid="air", walls=walls)
     plain, radiating = solve(problem), solve(replace(problem, emissivity=0.9))
     assert 0.5 < plain.radiation_left_out / radiating.heat_radiated["left"] < 2
 

@@ -4,14 +4,13 @@ Gmsh gets a process of its own. It keeps one global session, which a host progra
 PETSc, and a script can end the process that runs it.
 """
 
-import os
 import re
 import subprocess
 import sys
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
+from tempfile import TemporaryDirectory
 
 from snes_bouss.mesh.readers import geo_process
 from snes_bouss.mesh.readers.gmsh import read_gmsh
@@ -21,7 +20,6 @@ from snes_bouss.support.text import decode
 
 _LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
 _MOST_MESSAGES = 3
-_DEEPEST = 8  # scripts that include each other
 
 
 def read_geo(data: bytes, path: Path) -> Listing:
@@ -29,7 +27,12 @@ def read_geo(data: bytes, path: Path) -> Listing:
     if package is None or package.origin is None:
         raise missing_package("gmsh")
     with TemporaryDirectory() as folder:
-        script, output = _readable(path.absolute(), data, Path(folder)), Path(folder) / "mesh.msh"
+        script, output = path.absolute(), Path(folder) / "mesh.msh"
+        # Gmsh reads only plain UTF-8, and drops most of a last line that has no end.
+        text = decode(data).encode().removesuffix(b"\n") + b"\n"
+        if text != data.replace(b"\r\n", b"\n") or path.suffix.lower() != ".geo":
+            script = Path(folder) / "script.geo"
+            script.write_bytes(_with_full_paths(text, path.absolute().parent))
         command = [sys.executable, "-I", geo_process.__file__, Path(package.origin).parent, script, output]
         run = subprocess.run(
             list(map(str, command)), stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
@@ -57,21 +60,7 @@ def _messages(kind: str, log: str) -> str:
     return "; ".join(list(found)[:_MOST_MESSAGES])
 
 
-def _readable(script: Path, data: bytes, copies: Path, depth: int = 0) -> Path:
-    """The script, or a copy of it if it or one that it includes is not plain UTF-8 with a last line end. Without that
-    end, Gmsh drops the rest of the line after its first statement."""
-
-    def with_full_path(match: re.Match[bytes]) -> bytes:
-        """So that a copy finds the files that lie beside the original."""
-        named = script.parent / os.fsdecode(match[2])
-        if named.suffix.lower() == ".geo" and named.is_file() and depth < _DEEPEST:
-            named = _readable(named, named.read_bytes(), copies, depth + 1)
-        return match[1] + bytes(named)
-
-    text = decode(data).encode().removesuffix(b"\n") + b"\n"
-    moved = re.sub(rb'(\b(?:Include|Merge|ShapeFromFile)\s*\(?\s*")([^"\n]*)', with_full_path, text)
-    if text == data.replace(b"\r\n", b"\n") and script.suffix.lower() == ".geo" and bytes(copies) not in moved:
-        return script
-    copy = Path(mkdtemp(dir=copies)) / f"{script.stem}.geo"
-    copy.write_bytes(moved)
-    return copy
+def _with_full_paths(text: bytes, folder: Path) -> bytes:
+    """So that a copy of a script finds the files that lie beside the original."""
+    opening = rb'(\b(?:Include|Merge|ShapeFromFile)\s*\(?\s*")(?!/)'
+    return re.sub(opening, lambda match: match[1] + bytes(folder) + b"/", text)

@@ -21,6 +21,7 @@ _OF_THE_PROBLEM: list[Callable[[Subject], list[str]]] = [
     statement.radiating_slip_walls,
     statement.outside_temperature,
     statement.inlet_temperature,
+    statement.stuck_walls,
     statement.missing_capacities,
     statement.temperatures_that_meet,
 ]

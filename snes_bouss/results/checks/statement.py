@@ -68,6 +68,13 @@ def inlet_temperature(subject: Subject) -> list[str]:
     ]
 
 
+def stuck_walls(subject: Subject) -> list[str]:
+    return [
+        f"The wall '{name}' does not move the fluid, as all its nodes lie on still walls too. Refine the mesh there."
+        for name in subject.equations.constraints.stuck
+    ]
+
+
 def missing_capacities(subject: Subject) -> list[str]:
     equations, regions = subject.equations, subject.equations.placement.regions
     if equations.problem.fluid is None or not (subject.purpose.stores_heat or equations.anchors_level):
