@@ -139,12 +139,13 @@ def test_no_accuracy_is_claimed_where_two_fixed_temperatures_meet(corner):
     assert solution.summary()["resolution"]["error"] is None
 
 
-def test_the_hint_at_radiation_is_within_a_factor_of_two():
-    """In a slot, most of what the warm wall sends to the insulated one comes back."""
-    walls = {"left": Wall(temperature=22), "bottom": Wall(ambient=20), "top": Wall(ambient=20)}
-    problem = Problem(Mesh(n=2, height=30, scale=0.01), fluid="air", walls=walls)
+@pytest.mark.parametrize("warm", [("left",), ("left", "right")])
+def test_the_hint_at_radiation_is_within_a_factor_of_two(warm):
+    """In a slot, an insulated wall passes much of it on to the air, and two warm walls mostly see each other."""
+    walls = dict.fromkeys(warm, Wall(temperature=40)) | {"bottom": Wall(ambient=20), "top": Wall(ambient=20)}
+    problem = Problem(Mesh(n=2, height=20, scale=0.01), fluid="air", walls=walls)
     plain, radiating = solve(problem), solve(replace(problem, emissivity=0.9))
-    assert 0.5 < plain.radiation_left_out / radiating.heat_radiated["left"] < 2
+    assert 0.5 < plain.radiation_left_out / (radiating.heat_balance.heat_in - plain.heat_balance.heat_in) < 2
 
 
 @pytest.mark.parametrize(
