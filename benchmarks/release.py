@@ -1,4 +1,4 @@
-"""Time and memory beside release 0.1.0, in paired runs. Writes its table into docs/performance.md."""
+"""Time and memory beside the last release, in paired runs. Writes its table into docs/performance.md."""
 
 import argparse
 import compileall
@@ -11,13 +11,13 @@ from tempfile import TemporaryDirectory
 from benchmarks.harness import OWN_BIN, PAPER, ROOT, Measurement, alternate, measure, ours, paired_ratio
 from benchmarks.pages import DOCS, publish, table
 
-RELEASE = "f828019"
+RELEASE = "2881de8"
 TINY = "-bouss_mesh_n 2 -bouss_ra 10"
 CUBE = "-bouss_mesh cube -bouss_ra 1e5 -bouss_mesh_n"
 # The options, the ranks and the number of pairs.
 CASES = {
     "start-up: a cavity of 8 cells": (TINY, 1, 21),
-    "the paper's mesh, Ra = 1e6": (f"{PAPER} -bouss_ri 100", 1, 7),
+    "the paper's mesh, Ra = 1e6": (f"{PAPER} -bouss_ri 100", 1, 21),
     "the cube, n = 18, Ra = 1e5, 2 ranks": (f"{CUBE} 18", 2, 3),
     "the cube at Ra = 1e5 with no option, which gives Nu to 0.01%": ("-bouss_mesh cube -bouss_ra 1e5", 1, 3),
     "the cavity at Ra = 1e9": ("-bouss_ra 1e9", 1, 3),

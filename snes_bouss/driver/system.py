@@ -244,9 +244,9 @@ class System:
         changes = []
         for name, size in sizes.items():
             space = self.spaces.spaces[name]
-            free = ~self.equations.constraints.fixed[name][space.owned]
-            changes.append(step.array_r[owned[name]].reshape(-1, space.components)[free].ravel() / size)
-        return global_max(self.comm, np.nan_to_num(np.concatenate(changes), nan=np.inf))
+            free = np.repeat(~self.equations.constraints.fixed[name][space.owned], space.components)
+            changes.append(np.abs(step.array_r[owned[name]]).max(initial=0.0, where=free) / size)
+        return global_max(self.comm, np.nan_to_num(changes, nan=np.inf))
 
     def set_load(self, load: float) -> None:
         self._stage = replace(self._base, thickening=(self.load * load) ** -0.5)

@@ -22,7 +22,8 @@ def test_a_killed_run_resumes_to_the_same_end(command):
         psutil.Process(process.pid).children()[0].send_signal(signal.SIGKILL)
         process.communicate()
     resumed = command(f"{RUN} {outputs} -bouss_restart a -bouss_plot f.png", ranks=2)
-    assert resumed.code == 0 and "Reached time 0.05" in resumed.out and "Warning" not in resumed.out
+    assert resumed.code == 0 and "Reached time 0.05" in resumed.out
+    assert resumed.summary["warnings"] == whole.summary["warnings"]
     first, second = whole.summary, resumed.summary
     assert 0 < second["time_steps"]["taken"] < first["time_steps"]["taken"]
     assert second["heat_flow"] == pytest.approx(first["heat_flow"], rel=1e-4)

@@ -12,7 +12,7 @@ def acceleration(at: Point) -> Quantity:
 def convection(at: Point) -> Quantity:
     """b(u, u, v) = ((u.grad u, v) - (u.grad v, u)) / 2"""
     wind = 0.5 * at.lagged(at.u)
-    return (at.grad_u @ wind) @ at.v - at.u @ (at.grad_v @ wind)
+    return (at.grad_u @ wind) @ at.v + at.u @ (at.grad_v @ -wind)
 
 
 def viscosity(at: Point) -> Quantity:
