@@ -24,18 +24,19 @@ class Fields:
 
     def evaluate(self, cells: Array, points: Array) -> Array:
         """Rows of velocity, pressure and temperature at one barycentric point in each of `cells`."""
-        spaces = self.spaces
+        spaces, basis = self.spaces, self.spaces.velocity.element.values(points)
+        heated = spaces.temperature.element
+        of_heat = basis if heated is spaces.velocity.element else heated.values(points)
         return np.column_stack(
             [
-                self._velocity_at(cells, points),
+                self._velocity_at(cells, points, basis),
                 np.einsum("qn,qn->q", spaces.whole_pressure.values(points), self.pressure[cells]),
-                np.einsum("qn,qn->q", spaces.temperature.element.values(points), self.temperature[cells]),
+                np.einsum("qn,qn->q", of_heat, self.temperature[cells]),
             ]
         )
 
-    def _velocity_at(self, cells: Array, points: Array) -> Array:
-        mesh, element = self.spaces.mesh, self.spaces.velocity.element
-        basis, unknowns = element.values(points), self.velocity[cells]
+    def _velocity_at(self, cells: Array, points: Array, basis: Array) -> Array:
+        mesh, element, unknowns = self.spaces.mesh, self.spaces.velocity.element, self.velocity[cells]
         velocity = np.einsum("qn,qni->qi", basis, unknowns)
         if self.spaces.split and (curved := mesh.curved[cells]).any():  # as fem/basis.py maps it
             shape, nodes = mapping.shape_of(mesh, cells[curved])

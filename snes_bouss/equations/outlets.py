@@ -3,7 +3,6 @@
 from math import ceil
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from snes_bouss.equations.data import onto_cells
 from snes_bouss.equations.discretization import VELOCITY, Discretization
@@ -23,6 +22,8 @@ class Outlets:
     """
 
     def __init__(self, spaces: Discretization, mask: Array, up: Array) -> None:
+        from numpy.polynomial import legendre  # which most runs need not load
+
         mesh, space, self._spaces, self._mask = spaces.mesh, spaces.temperature, spaces, mask
         self.facets = facets = spaces.facets(mask)
         self._comm, self._nodes = mesh.comm, space.cell_nodes[facets.cell]
