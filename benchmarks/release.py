@@ -17,7 +17,7 @@ CUBE = "-bouss_mesh cube -bouss_ra 1e5 -bouss_mesh_n"
 # The options, the ranks and the number of pairs.
 CASES = {
     "start-up: a cavity of 8 cells": (TINY, 1, 21),
-    "the paper's mesh, Ra = 1e6": (f"{PAPER} -bouss_ri 100", 1, 21),
+    "the paper's mesh, Ra = 1e6": (f"{PAPER} -bouss_ri 100", 1, 41),
     "the cube, n = 18, Ra = 1e5, 2 ranks": (f"{CUBE} 18", 2, 3),
     "the cube at Ra = 1e5 with no option, which gives Nu to 0.01%": ("-bouss_mesh cube -bouss_ra 1e5", 1, 3),
     "the cavity at Ra = 1e9": ("-bouss_ra 1e9", 1, 3),
