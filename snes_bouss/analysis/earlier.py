@@ -5,7 +5,7 @@ from math import inf
 
 from snes_bouss.results.findings import Findings
 
-_WIDER = 1.05
+_WIDER = 1.05  # times the range at the state that a warning was about, for a later one to replace it
 
 
 @dataclass

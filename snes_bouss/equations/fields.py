@@ -62,10 +62,7 @@ class Fields:
         for name, of_cells in zip(
             FIELDS, (self.velocity, pressure[..., None], self.temperature[..., None]), strict=True
         ):
-            space = target.spaces[name]
-            at_nodes = np.zeros((space.size, space.components))
-            at_nodes[space.cell_nodes] = of_cells[:, : space.nodes_per_cell]
-            target.layout.insert(x, {name: at_nodes})
+            target.layout.insert(x, {name: target.spaces[name].at_nodes(of_cells)})
 
     def _at_nodes_of(self, target: Discretization) -> "Fields":
         """In other spaces on the same mesh, which needs no search."""

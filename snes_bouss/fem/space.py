@@ -78,6 +78,12 @@ class Space:
         """Sum what cells hold for their nodes (cells, n, ...), over all ranks. Collective."""
         return self.combine(sum_into(self.size, self.cell_nodes[cells], of_cells[:, : self.nodes_per_cell]))
 
+    def at_nodes(self, of_cells: Array) -> Array:
+        """(nodes, ...) from what cells hold for their nodes (cells, n, ...), where the cells agree."""
+        values = np.zeros((self.size, *of_cells.shape[2:]))
+        values[self.cell_nodes] = of_cells[:, : self.nodes_per_cell]
+        return values
+
     def touching(self, mask: Array) -> Array:
         """The nodes (a mask) on given cells (cells,) or facets (cells, d + 1) of any rank. Collective."""
         on_facet = self.element.nodes[: self.nodes_per_cell].T == 0

@@ -19,6 +19,7 @@ from snes_bouss.fem.quadrature import cell_rule
 from snes_bouss.fem.quantity import Quantity
 from snes_bouss.fem.space import Space
 from snes_bouss.mesh import simplex
+from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.results import jumps
 from snes_bouss.results.error_estimate import Resolution
@@ -44,8 +45,7 @@ def judge(equations: Equations, found: Findings, state: State) -> Resolution:
         error = max(error, abs(found.heat_balance.imbalance) * found.heat_balance.throughput / (2 * goals.heat))
     if goals.hottest:  # what is reported is the hottest node
         error += (find_peak(found.state).temperature - found.temperature_range[1]) / goals.rise
-    worst = [(by_cell[cell], mesh.corners[cell].mean(axis=0).tolist()) for cell in np.argsort(-by_cell)[:1]]
-    point = max(mesh.comm.allreduce(worst))[1]
+    point = worst_point(mesh, by_cell)
     names, size = straightened_walls(equations)
     left_out = (
         f"Straight cells follow the curve of {', '.join(names)}. The error estimate leaves out how that polygon "
@@ -54,6 +54,12 @@ def judge(equations: Equations, found: Findings, state: State) -> Resolution:
     )
     whole = inf if jumps.describe(equations, state.at.time) else error
     return Resolution(whole, goals.hottest, point, left_out if names else "", by_cell, error, size)
+
+
+def worst_point(mesh: DistributedMesh, by_cell: Array) -> list[float]:
+    """The centre of the cell with the greatest value. Collective."""
+    mine = [(by_cell[cell], mesh.corners[cell].mean(axis=0).tolist()) for cell in np.argsort(-by_cell)[:1]]
+    return max(mesh.comm.allreduce(mine))[1]
 
 
 def _missed_shares(equations: Equations, fields: Fields, state: State, goals: Goals) -> Array:

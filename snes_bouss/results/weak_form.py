@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from snes_bouss.equations import data
 from snes_bouss.equations.cells import Batch
 from snes_bouss.equations.discretization import PRESSURE, TEMPERATURE, VELOCITY, WHOLE_PRESSURE
@@ -33,9 +31,7 @@ def places(
 ) -> Iterator[Place]:
     """`fields` hold the pressure as the solver does, and `state` gives their parameters and rates of change. The call
     is collective; going through the places is not."""
-    space, physics = equations.spaces.temperature, equations.physics(state.at)
-    nodes = np.zeros((space.size, 1))
-    nodes[space.cell_nodes, 0] = fields.temperature[:, : space.nodes_per_cell]
+    physics, nodes = equations.physics(state.at), equations.spaces.temperature.at_nodes(fields.temperature[..., None])
     whole = {
         VELOCITY: fields.velocity,
         PRESSURE: fields.pressure[..., None],

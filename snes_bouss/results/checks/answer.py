@@ -51,9 +51,8 @@ def distorted_outlets(subject: Subject, found: Findings) -> list[str]:
     top, as far as its own hydrostatic pressure outweighs its inertia and its friction."""
     equations, heat, space, warnings = subject.equations, found.wall_heat, subject.equations.spaces.temperature, []
     comm, physics = equations.comm, equations.physics(Parameters(buoyancy=subject.buoyancy))
-    nodes = np.zeros((space.size, 1))
-    nodes[space.cell_nodes, 0] = found.state.temperature[:, : space.nodes_per_cell]
     for placed in equations.placement.with_condition("open"):
+        nodes = space.at_nodes(found.state.temperature[..., None])
         outlet = Outlets(equations.spaces, placed.mask & ~equations.placement.solid[:, None], equations.up)
         push, height = (
             np.ptp(global_range(comm, v))
@@ -92,20 +91,14 @@ def temperature_bounds(subject: Subject, found: Findings) -> list[str]:
     allowed, warnings = _OVERSHOOT * goals_of(found).rise, []
     for sign, reached, bound, words in ((-1, low, least, "falls to"), (1, high, most, "rises to")):
         if sign * (reached - bound) > allowed > 0:
+            point = resolution.worst_point(found.mesh, (sign * found.state.temperature).max(axis=1))
             causes = "walls, sources and the start" if subject.purpose.in_time else "walls and sources"
             warnings.append(
-                f"The temperature {words} {reached:.4g} near {place(_extreme_point(found, sign))}, outside the bounds "
+                f"The temperature {words} {reached:.4g} near {place(point)}, outside the bounds "
                 f"that {causes} allow: nothing takes it {'above' if sign > 0 else 'below'} {bound:.4g}. The mesh does "
                 f"not resolve the flow there. {_remedy(subject, found)}"
             )
     return warnings
-
-
-def _extreme_point(found: Findings, sign: int) -> list[float]:
-    """The centre of the hottest cell, or with the sign -1 the coldest."""
-    values = (sign * found.state.temperature).max(axis=1)
-    mine = [(values[cell], found.mesh.corners[cell].mean(axis=0).tolist()) for cell in np.argsort(-values)[:1]]
-    return max(found.mesh.comm.allreduce(mine))[1]
 
 
 def polygonal_walls(_: Subject, found: Findings) -> list[str]:
