@@ -10,7 +10,7 @@ from snes_bouss import Mesh, Problem, Region, Wall
 SIDES = ("bottom", "right", "top", "left")
 
 
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(log(low), log(high))))
 
 
@@ -62,8 +62,8 @@ def enclosure(seed: int, index: int, folder: Path) -> tuple[Problem, str]:
     Pr, the width and Ra are uniform in their logarithms. The cells at the walls are about one boundary layer thick.
     """
     random = np.random.default_rng([seed, index])
-    pr, width = _log_uniform(random, 0.02, 100), _log_uniform(random, 0.5, 2)
-    ra = _log_uniform(random, 1e3, 1e7 if pr >= 0.5 else 1e5)
+    pr, width = log_uniform(random, 0.02, 100), log_uniform(random, 0.5, 2)
+    ra = log_uniform(random, 1e3, 1e7 if pr >= 0.5 else 1e5)
     flux = max(1.0, 0.25 * ra**0.25)  # about what a unit difference drives through a wall
     heaters = [Wall(temperature=1), Wall(heat_flux=flux), Wall(robin=(3 * flux, 1))]
     coolers = [Wall(temperature=0), Wall(robin=(3 * flux, 0)), Wall(ambient=0)]
@@ -73,7 +73,7 @@ def enclosure(seed: int, index: int, folder: Path) -> tuple[Problem, str]:
     for k, (_, _, _, r) in enumerate(obstacles):
         if solid[k]:
             source = heated[k] * 2 * flux / r
-            regions[f"body{k}"] = Region(solid=True, conductivity=_log_uniform(random, 1, 1000), heat_source=source)
+            regions[f"body{k}"] = Region(solid=True, conductivity=log_uniform(random, 1, 1000), heat_source=source)
         elif heated[k]:
             walls[f"body{k}"] = heaters[random.integers(3)]
     # One side takes heat away, and one brings it if no obstacle does. The others may be anything.
