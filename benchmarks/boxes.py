@@ -13,7 +13,8 @@ _LAYER = """Point(1)={{0,0,0,{size}}}; Point(2)={{{width},0,0,{size}}};
 Point(3)={{{width},1,0,{size}}}; Point(4)={{0,1,0,{size}}};
 Line(1)={{1,2}}; Line(2)={{2,3}}; Line(3)={{4,3}}; Line(4)={{1,4}}; Curve Loop(1)={{1,2,-3,-4}}; Plane Surface(1)={{1}};
 Periodic Curve{{2}}={{4}} Translate{{{width},0,0}}; Physical Surface("fluid")={{1}};
-Physical Curve("bottom")={{1}}; Physical Curve("top")={{3}}; Physical Curve("left")={{4}}; Physical Curve("right")={{2}};
+Physical Curve("bottom")={{1}}; Physical Curve("top")={{3}};
+Physical Curve("left")={{4}}; Physical Curve("right")={{2}};
 """
 KINDS = ("fast", "lid", "duct", "below", "periodic", "cube")
 

@@ -17,23 +17,23 @@ if TYPE_CHECKING:
     from snes_bouss.driver.solver import Solver, solve
     from snes_bouss.equations.terms.term import Term
     from snes_bouss.mesh.source import Mesh
+    from snes_bouss.output.solution import Solution
     from snes_bouss.problem.fluids import Fluid
     from snes_bouss.problem.laws import Laws
     from snes_bouss.problem.problem import Problem
     from snes_bouss.problem.walls import Region, Wall
-    from snes_bouss.results.solution import Solution
-    from snes_bouss.solvers.anderson import Anderson
-    from snes_bouss.solvers.branches import find_critical, follow_branch
-    from snes_bouss.solvers.chord import Chord
-    from snes_bouss.solvers.continuation import Continuation
-    from snes_bouss.solvers.damped_newton import DampedNewton
-    from snes_bouss.solvers.dynamics import Dynamics
-    from snes_bouss.solvers.pcd import PCD
-    from snes_bouss.solvers.picard import Picard
+    from snes_bouss.solvers.bifurcation.branches import find_critical, follow_branch
+    from snes_bouss.solvers.bifurcation.dynamics import Dynamics
+    from snes_bouss.solvers.bifurcation.spectrum import rightmost_modes
+    from snes_bouss.solvers.nonlinear.anderson import Anderson
+    from snes_bouss.solvers.nonlinear.chord import Chord
+    from snes_bouss.solvers.nonlinear.continuation import Continuation
+    from snes_bouss.solvers.nonlinear.damped_newton import DampedNewton
+    from snes_bouss.solvers.nonlinear.picard import Picard
+    from snes_bouss.solvers.nonlinear.pseudo_transient import PseudoTransient
+    from snes_bouss.solvers.preconditioners.pcd import PCD
+    from snes_bouss.solvers.preconditioners.two_level import TwoLevel
     from snes_bouss.solvers.protocol import Callbacks, CoarseSpace, PressureOperators, attach
-    from snes_bouss.solvers.pseudo_transient import PseudoTransient
-    from snes_bouss.solvers.spectrum import rightmost_modes
-    from snes_bouss.solvers.two_level import TwoLevel
     from snes_bouss.support.errors import InputError
 
 __version__ = "0.1.0"
@@ -81,13 +81,13 @@ _MODULES = {
     "analysis.stability": ("Verdict", "stability"),
     "analysis.branch": ("Branch", "branch"),
     "analysis.critical": ("critical",),
-    "solvers.dynamics": ("Dynamics",),
-    "solvers.spectrum": ("rightmost_modes",),
-    "solvers.branches": ("find_critical", "follow_branch"),
+    "solvers.bifurcation.dynamics": ("Dynamics",),
+    "solvers.bifurcation.spectrum": ("rightmost_modes",),
+    "solvers.bifurcation.branches": ("find_critical", "follow_branch"),
     "analysis.settle": ("settle",),
     "analysis.settled": ("Settled",),
     "analysis.time": ("Evolution", "evolve"),
-    "solvers.chord": ("Chord",),
+    "solvers.nonlinear.chord": ("Chord",),
     "support.errors": ("InputError",),
     "mesh.source": ("Mesh",),
     "problem.fluids": ("Fluid",),
@@ -95,16 +95,16 @@ _MODULES = {
     "problem.walls": ("Region", "Wall"),
     "problem.laws": ("Laws",),
     "equations.terms.term": ("Term",),
-    "results.solution": ("Solution",),
+    "output.solution": ("Solution",),
     "driver.solver": ("Solver", "solve"),
-    "solvers.anderson": ("Anderson",),
-    "solvers.continuation": ("Continuation",),
-    "solvers.damped_newton": ("DampedNewton",),
-    "solvers.pcd": ("PCD",),
-    "solvers.picard": ("Picard",),
+    "solvers.nonlinear.anderson": ("Anderson",),
+    "solvers.nonlinear.continuation": ("Continuation",),
+    "solvers.nonlinear.damped_newton": ("DampedNewton",),
+    "solvers.preconditioners.pcd": ("PCD",),
+    "solvers.nonlinear.picard": ("Picard",),
     "solvers.protocol": ("Callbacks", "CoarseSpace", "PressureOperators", "attach"),
-    "solvers.pseudo_transient": ("PseudoTransient",),
-    "solvers.two_level": ("TwoLevel",),
+    "solvers.nonlinear.pseudo_transient": ("PseudoTransient",),
+    "solvers.preconditioners.two_level": ("TwoLevel",),
 }
 
 

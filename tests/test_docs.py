@@ -20,7 +20,7 @@ def test_reference_has_exactly_the_commands_options():
 
 
 def test_reference_has_exactly_the_plugins_options():
-    source = "".join(path.read_text() for path in (ROOT / "snes_bouss/solvers").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "snes_bouss/solvers").rglob("*.py"))
     assert set(re.findall(r'read\.\w+\(\s*"(snes_\w+)"', source)) == set(re.findall(r"`-(snes_\w+)`", SOLVER_REFERENCE))
 
 

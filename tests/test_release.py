@@ -14,7 +14,7 @@ from petsc4py import PETSc
 import snes_bouss
 from snes_bouss import Fluid, InputError, Mesh, Problem, Solver, Wall, refine_until, solve
 from snes_bouss.driver import restart
-from snes_bouss.results import checkpoint
+from snes_bouss.output import checkpoint
 from snes_bouss.support.parallel import global_max
 from tests.release import cases
 

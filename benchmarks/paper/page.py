@@ -73,7 +73,7 @@ def _convergence(results: Path, rows: plan.Table) -> Figure:
 
 def _solutions(n: int) -> Figure:
     import snes_bouss
-    from snes_bouss.results import plot, plot_data
+    from snes_bouss.output.plots import plot, plot_data
 
     figure = Figure(figsize=(15, 6.4), layout="constrained")
     panels = figure.subplots(2, 4)

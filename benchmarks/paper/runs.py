@@ -42,7 +42,7 @@ def load(folder: Path, run: Run) -> Outcome:
 def perform(folder: Path, n: int, limit: int | None, run: Run) -> str:
     """Solve on the paper's mesh with n x n squares, unless the result is there already."""
     import snes_bouss
-    from snes_bouss.results.files import replacing
+    from snes_bouss.output.files import replacing
 
     path = folder / f"{run.name}.json"
     if not path.exists():

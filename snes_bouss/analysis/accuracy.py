@@ -17,11 +17,11 @@ from snes_bouss.equations.surfaces import around_fluid
 from snes_bouss.mesh import limits
 from snes_bouss.mesh.adapted import AdaptedMesh
 from snes_bouss.mesh.bisection import balanced
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import jumps, resolution
-from snes_bouss.results.error_estimate import Accuracy, Level
+from snes_bouss.results.error_estimate import Accuracy, Refinement
 from snes_bouss.results.goals import find_peak
-from snes_bouss.results.solution import Solution
 from snes_bouss.support.errors import InputError
 
 _LEAST_TOLERANCE = 1e-10  # the nonlinear solves are no better
@@ -75,7 +75,7 @@ class _Search:
             and self._problem.element in (None, "taylor-hood")
             and first.linear_solver.startswith("direct")
         )
-        self._levels: list[Level] = []
+        self._levels: list[Refinement] = []
         self._seconds = {"estimate": 0.0}
         self._peclet = first.system.cell_peclet  # of the latest level
 
@@ -171,7 +171,7 @@ class _Search:
             solution.temperature_range = solution.temperature_range[0], find_peak(solution.state).temperature
         unknowns = sum(solution.unknowns.values())
         self._levels.append(
-            Level(self._draft.cells, unknowns, solution.heat_flow, solution.problem.degree, found.relative)
+            Refinement(self._draft.cells, unknowns, solution.heat_flow, solution.problem.degree, found.relative)
         )
         met = found.reference is not None and found.relative < tolerance
         solution.accuracy = Accuracy(
@@ -184,8 +184,8 @@ class _Search:
         """Whether so many digits are missing, on so small a mesh, that only the highest degree is worth trying."""
         assert solution.resolution
         is_small = self._draft.cells <= min(_SMALL, self._limit / plan.weight(_HIGHEST_DEGREE) / 2)
-        can_leap = self._may_raise and is_small and solution.problem.degree < _HIGHEST_DEGREE - 1
-        return can_leap and _FAR * self._tolerance < solution.resolution.error < _CRUDE / 3
+        can_skip = self._may_raise and is_small and solution.problem.degree < _HIGHEST_DEGREE - 1
+        return can_skip and _FAR * self._tolerance < solution.resolution.error < _CRUDE / 3
 
     def _order(self) -> float | None:
         """Only if each level has lowered the estimate, and the unknowns have grown enough to tell."""
@@ -246,7 +246,7 @@ class _Search:
         solution = self._first.solve()
         if not solution.converged:
             return solution
-        level = Level(self._draft.cells, sum(solution.unknowns.values()), solution.heat_flow, self._problem.degree)
+        level = Refinement(self._draft.cells, sum(solution.unknowns.values()), solution.heat_flow, self._problem.degree)
         self._seconds |= solution.seconds
         solution.accuracy = Accuracy(self._tolerance, False, None, None, {}, [level])
         return self._fall_short(solution, cause)

@@ -9,11 +9,11 @@ from snes_bouss.analysis.earlier import Earlier
 from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
 from snes_bouss.analysis.stability import Monitor, Verdict, count_solves, require_slepc, steady_state, verdict_of
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import bounds, checks
-from snes_bouss.results.solution import Solution
-from snes_bouss.solvers import branches
-from snes_bouss.solvers.crossing import Point
+from snes_bouss.solvers.bifurcation import branches
+from snes_bouss.solvers.bifurcation.crossing import BranchPoint
 from snes_bouss.support.errors import InputError
 
 Row = dict[str, Any]
@@ -57,7 +57,7 @@ class Branch:
         return found
 
 
-Search = Callable[[FlowDynamics, Callable[[Point], None], float], branches.Path]
+Search = Callable[[FlowDynamics, Callable[[BranchPoint], None], float], branches.Path]
 
 
 def branch(solver: Solver, ra: float, monitor: Monitor | None = None, solution: Solution | None = None) -> Branch:
@@ -68,7 +68,7 @@ def branch(solver: Solver, ra: float, monitor: Monitor | None = None, solution: 
     """
     check_rayleigh(solver.problem, ra)
 
-    def search(dynamics: FlowDynamics, record: Callable[[Point], None], start: float) -> branches.Path:
+    def search(dynamics: FlowDynamics, record: Callable[[BranchPoint], None], start: float) -> branches.Path:
         return branches.follow_branch(dynamics, dynamics.solver.x, 1.0, ra / start, record, quietly(monitor))
 
     first = solution or steady_state(solver)
@@ -118,7 +118,7 @@ def explore(
     difference = None if first.problem.fluid is None else start / (system.coefficients.ra * system.scales.height**3)
     with dynamics_of(solver) as dynamics:
 
-        def record(point: Point) -> None:
+        def record(point: BranchPoint) -> None:
             state = dynamics.solver.conclude(checks.STABILITY, at=dynamics.at, difference=difference)
             rows.append(_row(start * point.parameter, point, state))
             earlier.note(state.failed_checks, f"At Ra = {start * point.parameter:.4g}: ")
@@ -178,7 +178,7 @@ def scales_with_heating(solution: Solution) -> bool:
     return not (solution.coefficients.laws or solution.problem.radiates or solution.problem.terms)
 
 
-def _row(ra: float, point: Point, solution: Solution) -> Row:
+def _row(ra: float, point: BranchPoint, solution: Solution) -> Row:
     """At a bifurcation the verdict is that of the other modes."""
     spectrum = point.spectrum
     row = {"ra": ra, "heat_flow": solution.heat_flow, "nusselt": solution.nusselt, "max_speed": solution.max_speed}
@@ -187,7 +187,7 @@ def _row(ra: float, point: Point, solution: Solution) -> Row:
     return row | {"growth_rate": spectrum.growth_rate, "frequency": spectrum.frequency, "bifurcation": point.kind}
 
 
-def _progress(row: Row, point: Point) -> str:
+def _progress(row: Row, point: BranchPoint) -> str:
     state = point.kind or ("stable" if row["stable"] else "unstable")
     return (
         f"  Ra {row['ra']:<12.6g} {state:<9} growth rate {row['growth_rate']:<11.4g} frequency {row['frequency']:.5g}"

@@ -9,9 +9,9 @@ from snes_bouss.analysis.stability import Monitor, steady_state
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.limits import MeshTooLarge
 from snes_bouss.mesh.source import Mesh
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results.solution import Solution
-from snes_bouss.solvers.branches import find_critical
+from snes_bouss.solvers.bifurcation.branches import find_critical
 from snes_bouss.support.errors import InputError, Interrupted
 
 REACH = 1000.0  # the factor in Ra by which the search looks each way

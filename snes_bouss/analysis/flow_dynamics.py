@@ -12,10 +12,10 @@ from snes_bouss.analysis.slopes import Slopes, slopes_of
 from snes_bouss.driver.solver import Solver
 from snes_bouss.equations.fields import Fields
 from snes_bouss.equations.parameters import Parameters
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results.solution import Solution
-from snes_bouss.solvers.dynamics import Dynamics
-from snes_bouss.solvers.modes import Mode
+from snes_bouss.solvers.bifurcation.dynamics import Dynamics
+from snes_bouss.solvers.bifurcation.modes import Mode
 from snes_bouss.support import compat, options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_max, global_range

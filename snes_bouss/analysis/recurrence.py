@@ -123,7 +123,7 @@ class Recurrence:
             same = list(self.returns)[::-crossings][PERIODS::-1]  # one return from each period, the oldest first
             if len(same) > PERIODS and self._repeats(same, crossings):
                 period = (same[-1].time - same[0].time) / PERIODS
-                if self._drift(same, crossings) <= CLOSE * min(relaxation, 0.1 / period):
+                if self._creep(same, crossings) <= CLOSE * min(relaxation, 0.1 / period):
                     return Cycle(period, same[0].time, same[-1].time)
                 return None
         return None
@@ -139,7 +139,7 @@ class Recurrence:
         early, late = np.mean(steps[: PERIODS // 2]), np.mean(steps[PERIODS // 2 :])
         return bool(late <= max(early, _NOISE * amplitude))  # a small departure that grows is an instability
 
-    def _drift(self, same: list[Return], crossings: int) -> float:
+    def _creep(self, same: list[Return], crossings: int) -> float:
         """How fast the cycle moves, in amplitudes per time: over these periods, or since the plane was laid."""
         assert self._first is not None
         latest = list(self.returns)[-crossings:]

@@ -17,9 +17,9 @@ from snes_bouss.analysis.sweep import was_interrupted
 from snes_bouss.analysis.time import FRAMES, Evolution, Monitor, check_frames, storing_heat
 from snes_bouss.driver.properties import OFF_CENTRE
 from snes_bouss.driver.solver import Solver
-from snes_bouss.results.files import PathLike
-from snes_bouss.results.frames import Frames
-from snes_bouss.results.solution import Solution
+from snes_bouss.output.files import PathLike
+from snes_bouss.output.frames import Frames
+from snes_bouss.output.solution import Solution
 from snes_bouss.support import options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError, Interrupted
@@ -246,10 +246,10 @@ class _Settling:
         if stepper.reason != "CONVERGED_USER":
             return self._give_up()
         lap, mean = averages.evenly(*run.series.table(start), start, start + period)[0], coarse.mean(axis=0)
-        # What drift there is goes on until the amplitude has relaxed.
+        # What creep there is goes on until the amplitude has relaxed.
         persistence = max(1.0, 1 / ((self._growth_rate or inf) * PERIODS * period))
-        drift = np.abs(coarse[: PERIODS // 2].mean(axis=0) - coarse[PERIODS // 2 :].mean(axis=0)) * 2 * persistence
-        uncertainty = drift + np.ptp(coarse, axis=0) / 2 + np.abs(lap.mean(axis=0) - mean)
+        creep = np.abs(coarse[: PERIODS // 2].mean(axis=0) - coarse[PERIODS // 2 :].mean(axis=0)) * 2 * persistence
+        uncertainty = creep + np.ptp(coarse, axis=0) / 2 + np.abs(lap.mean(axis=0) - mean)
         return self._end(
             "periodic", averages.Average(mean, uncertainty, np.ptp(lap, axis=0), True), cycle.since, period
         )

@@ -5,8 +5,8 @@ from typing import Any
 
 from snes_bouss.analysis.stability import Verdict
 from snes_bouss.analysis.time import Evolution
-from snes_bouss.results.solution import Solution
-from snes_bouss.results.summary import strict
+from snes_bouss.output.solution import Solution
+from snes_bouss.output.summary import strict
 
 
 @dataclass(eq=False)

@@ -8,11 +8,11 @@ from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
 from snes_bouss.driver import conclusion
 from snes_bouss.driver.solver import Solver
 from snes_bouss.equations.fields import Fields
+from snes_bouss.output.solution import Solution
 from snes_bouss.results import checks
-from snes_bouss.results.solution import Solution
-from snes_bouss.solvers.eigensolver import load_slepc
-from snes_bouss.solvers.modes import Mode, Spectrum
-from snes_bouss.solvers.spectrum import rightmost_modes
+from snes_bouss.solvers.bifurcation.eigensolver import load_slepc
+from snes_bouss.solvers.bifurcation.modes import Mode, Spectrum
+from snes_bouss.solvers.bifurcation.spectrum import rightmost_modes
 
 require_slepc = load_slepc
 Monitor = Callable[[str], None]  # hears progress in words, on every rank, and may raise Interrupted

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem, is_crossed
-from snes_bouss.results.solution import Solution
 
 Row = dict[str, Any]
 
@@ -26,7 +26,7 @@ def sweep(
 
 
 def row(problem: Problem, solution: Solution) -> Row:
-    from snes_bouss.results.summary import strict
+    from snes_bouss.output.summary import strict
 
     names = ("converged", "reason", "iterations", "linear_iterations")
     values = {"ra": problem.ra, **{name: getattr(solution.convergence, name) for name in names}}

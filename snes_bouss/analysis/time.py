@@ -17,13 +17,13 @@ from snes_bouss.driver.restart import Stored
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.stepper import Stepper
 from snes_bouss.equations.parameters import Parameters
+from snes_bouss.output.files import PathLike, check_writable
+from snes_bouss.output.frames import Frames
+from snes_bouss.output.solution import Solution
+from snes_bouss.output.summary import strict
 from snes_bouss.problem.problem import is_crossed
 from snes_bouss.results import checks
-from snes_bouss.results.files import PathLike, check_writable
-from snes_bouss.results.frames import Frames
 from snes_bouss.results.series import TimeSeries
-from snes_bouss.results.solution import Solution
-from snes_bouss.results.summary import strict
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError, Interrupted
 from snes_bouss.support.parallel import anywhere, global_range, on_root

@@ -6,7 +6,7 @@ from typing import Any
 
 from snes_bouss.analysis.sweep import was_interrupted
 from snes_bouss.equations.fields import Fields
-from snes_bouss.results.solution import Solution
+from snes_bouss.output.solution import Solution
 
 
 @dataclass

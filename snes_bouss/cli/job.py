@@ -9,8 +9,8 @@ from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.cli.outputs import Outputs
 from snes_bouss.cli.saving import Saver
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.solution import Solution
 from snes_bouss.results.checks import Subject
-from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import progress
 from snes_bouss.support import options
 from snes_bouss.support.parallel import Comm

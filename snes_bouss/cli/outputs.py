@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from snes_bouss.cli.answer import Answer
-from snes_bouss.results import files
+from snes_bouss.output import files
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root
@@ -41,19 +41,19 @@ class Outputs:
 
 
 def write_summary(path: str, contents: dict[str, Any], comm: Comm) -> None:
-    from snes_bouss.results import summary
+    from snes_bouss.output import summary
 
     on_root(comm, lambda: summary.write(path, contents))
 
 
 def _write_plot(path: str, answer: Answer) -> None:
-    from snes_bouss.results.plot import write_plot
+    from snes_bouss.output.plots.plot import write_plot
 
     write_plot(path, answer.solution, answer.panels, answer.mode)
 
 
 def _write_vtu(path: str, answer: Answer) -> None:
-    from snes_bouss.results.vtu import write_vtu
+    from snes_bouss.output.vtu import write_vtu
 
     write_vtu(path, answer.solution.fields, answer.solution.solid, answer.fields)
 
@@ -75,7 +75,7 @@ def read_outputs(read: options.Reader, comm: Comm) -> Outputs:
                     )
                 taken[os.path.realpath(path)] = name
         if written["plot"]:
-            from snes_bouss.results.plot import check_format
+            from snes_bouss.output.plots.plot import check_format
 
             check_format(written["plot"])
 

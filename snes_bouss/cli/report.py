@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.system import System
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem import tables
 from snes_bouss.results import checks, regime
 from snes_bouss.results.heat import HeatBalance
 from snes_bouss.results.probes import Samples
-from snes_bouss.results.solution import Solution
 from snes_bouss.solvers.progress import Progress
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from snes_bouss.cli.questions import read_question
 from snes_bouss.driver.conclusion import OutsideTheLaws
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
+from snes_bouss.output import checkpoint
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import checkpoint
 from snes_bouss.results.checks.statement import of_mesh
 from snes_bouss.results.probes import check_points
 from snes_bouss.support import options

@@ -5,6 +5,7 @@ from math import isfinite
 from time import perf_counter
 
 from snes_bouss.equations.equations import Equations, State
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.fluids import SLACK
 from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution
 from snes_bouss.results.bounds import Range
@@ -12,7 +13,6 @@ from snes_bouss.results.checks import Purpose, Subject
 from snes_bouss.results.checks.answer import LEAKY_ELEMENTS
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.findings import Findings, gather
-from snes_bouss.results.solution import Solution
 from snes_bouss.results.trapped import trapped_heat
 from snes_bouss.support.errors import InputError
 

@@ -3,9 +3,9 @@
 from petsc4py import PETSc
 
 from snes_bouss.solvers import progress
-from snes_bouss.solvers.base import PythonSNES, Reason, python_context
-from snes_bouss.solvers.continuation import Continuation
 from snes_bouss.solvers.linear import describe_failure
+from snes_bouss.solvers.nonlinear.base import PythonSNES, Reason, python_context
+from snes_bouss.solvers.nonlinear.continuation import Continuation
 from snes_bouss.support import compat
 
 

@@ -10,9 +10,9 @@ from snes_bouss.driver import diagnosis
 from snes_bouss.driver.settings import Settings
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.solvers import linear, progress, protocol
-from snes_bouss.solvers.anderson import Anderson
-from snes_bouss.solvers.base import PythonSNES, Reason, forget, linear_iterations, python_context
-from snes_bouss.solvers.residual_check import loosened
+from snes_bouss.solvers.nonlinear.anderson import Anderson
+from snes_bouss.solvers.nonlinear.base import PythonSNES, Reason, forget, linear_iterations, python_context
+from snes_bouss.solvers.nonlinear.residual_check import loosened
 from snes_bouss.support import compat, libpetsc, options
 from snes_bouss.support.errors import Interrupted
 

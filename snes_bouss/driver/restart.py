@@ -11,8 +11,8 @@ from snes_bouss.equations.discretization import Discretization, Scheme
 from snes_bouss.equations.fields import Fields
 from snes_bouss.mesh.adapted import AdaptedMesh, CutsDoNotFit
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.results import checkpoint
-from snes_bouss.results.files import PathLike
+from snes_bouss.output import checkpoint
+from snes_bouss.output.files import PathLike
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 

@@ -7,7 +7,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from snes_bouss.driver import presets, unused
-from snes_bouss.solvers.base import PythonSNES, python_context
+from snes_bouss.solvers.nonlinear.base import PythonSNES, python_context
 from snes_bouss.support import compat, options
 from snes_bouss.support.libpetsc import option_was_read
 from snes_bouss.support.parallel import Comm

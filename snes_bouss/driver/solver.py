@@ -19,13 +19,13 @@ from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.parameters import STATED, Parameters
 from snes_bouss.equations.scales import multigrid_peclet
 from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.output.files import PathLike
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks, regime
 from snes_bouss.results.convergence import Convergence
-from snes_bouss.results.files import PathLike
 from snes_bouss.results.findings import gather
 from snes_bouss.results.heat import WallHeat, wall_heat
-from snes_bouss.results.solution import Solution
 from snes_bouss.solvers import progress
 from snes_bouss.support import compat
 from snes_bouss.support import options as database

@@ -13,10 +13,10 @@ from snes_bouss.driver.step_control import ErrorBudget, FieldNorm, steadied
 from snes_bouss.driver.time_options import WITHHELD, TimeOptions, completed
 from snes_bouss.driver.transient import Transient
 from snes_bouss.equations.parameters import Parameters
+from snes_bouss.output.solution import Solution
 from snes_bouss.results.heat import WallHeat
-from snes_bouss.results.solution import Solution
-from snes_bouss.solvers.base import python_context
-from snes_bouss.solvers.continuation import Continuation
+from snes_bouss.solvers.nonlinear.base import python_context
+from snes_bouss.solvers.nonlinear.continuation import Continuation
 from snes_bouss.support import compat, options
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError, Interrupted

@@ -9,8 +9,8 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.step_control import ErrorBudget, FieldNorm
 from snes_bouss.equations.parameters import Parameters
 from snes_bouss.solvers import protocol
-from snes_bouss.solvers.base import Reason, linear_iterations
 from snes_bouss.solvers.fields import field_dm
+from snes_bouss.solvers.nonlinear.base import Reason, linear_iterations
 from snes_bouss.solvers.protocol import Matrices
 from snes_bouss.support import compat
 from snes_bouss.support.arrays import Array

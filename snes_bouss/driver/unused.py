@@ -5,11 +5,11 @@ from difflib import get_close_matches
 from functools import cache
 
 from snes_bouss.driver import presets
-from snes_bouss.solvers.anderson import Anderson
-from snes_bouss.solvers.continuation import Continuation
-from snes_bouss.solvers.damped_newton import DampedNewton
-from snes_bouss.solvers.picard import Picard
-from snes_bouss.solvers.pseudo_transient import PseudoTransient
+from snes_bouss.solvers.nonlinear.anderson import Anderson
+from snes_bouss.solvers.nonlinear.continuation import Continuation
+from snes_bouss.solvers.nonlinear.damped_newton import DampedNewton
+from snes_bouss.solvers.nonlinear.picard import Picard
+from snes_bouss.solvers.nonlinear.pseudo_transient import PseudoTransient
 from snes_bouss.support import options
 from snes_bouss.support.options import Options
 

@@ -1,1 +1,1 @@
-"""What is read off a solution."""
+"""What a state means: its balances, probes, error estimates and warnings."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from snes_bouss.solvers.anderson import Step
+from snes_bouss.solvers.nonlinear.anderson import Step
 
 
 @dataclass(frozen=True)

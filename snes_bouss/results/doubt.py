@@ -3,7 +3,7 @@
 import numpy as np
 
 from snes_bouss.mesh import simplex
-from snes_bouss.results.solution import Solution
+from snes_bouss.results.findings import Findings
 from snes_bouss.support.parallel import global_range
 
 # Each lies below the first instability that is known for its kind of flow, and above the everyday cases.
@@ -12,7 +12,7 @@ _TOP_HEAVY = 1e4  # a Rayleigh number, for rolls
 _TOP_HEAVY_AT_REST = 650  # rest between slip plates gives way at 657
 
 
-def stability_note(solution: Solution) -> str:
+def stability_note(solution: Findings) -> str:
     """One line that points to -bouss_stability, or nothing. Collective."""
     c = solution.coefficients
     transport = solution.max_speed * solution.scales.length
@@ -32,7 +32,7 @@ def stability_note(solution: Solution) -> str:
     return f"Note: {cause}, this steady state may be unstable. Add -bouss_stability to find out."
 
 
-def _top_heaviness(solution: Solution) -> float:
+def _top_heaviness(solution: Findings) -> float:
     """The Rayleigh number of the fluid's mean vertical gradient of temperature. Negative if light fluid lies on top."""
     comm, fluid = solution.mesh.comm, ~solution.solid
     corners, temperature = solution.mesh.corners[fluid], solution.fields.temperature[fluid].mean(axis=1)

@@ -19,7 +19,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class Level:
+class Refinement:
     cells: int
     unknowns: int
     heat_flow: dict[str, float]
@@ -36,5 +36,5 @@ class Accuracy:
     relative_error: float | None  # the largest of the errors, each over its scale as in Resolution
     order: float | None  # at which the estimate fell with the mean distance between unknowns, if the levels show one
     errors: dict[str, float]  # of the heat flows, by boundary
-    levels: list[Level]
+    levels: list[Refinement]
     hottest_error: float | None = None  # in degrees, where sources or fluxes set the hottest temperature

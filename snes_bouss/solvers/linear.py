@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from petsc4py import PETSc
 
-from snes_bouss.solvers.isolated_lu import IsolatedLU
-from snes_bouss.solvers.two_level import TwoLevel
+from snes_bouss.solvers.preconditioners.isolated_lu import IsolatedLU
+from snes_bouss.solvers.preconditioners.two_level import TwoLevel
 from snes_bouss.support import compat, options
 
 Reason = PETSc.KSP.ConvergedReason

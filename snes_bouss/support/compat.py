@@ -12,7 +12,7 @@ from snes_bouss.support.errors import InputError
 from snes_bouss.support.options import Options, Reader, prefixed
 
 DIVERGED_NAN = -4  # renamed in 3.25
-ISOLATED_LU = "snes_bouss.solvers.isolated_lu.IsolatedLU"
+ISOLATED_LU = "snes_bouss.solvers.preconditioners.isolated_lu.IsolatedLU"
 
 
 def reason_name(reason: int, family: type = PETSc.SNES.ConvergedReason) -> str:
@@ -76,7 +76,7 @@ def for_this_build(options: Mapping[str, str], ranks: int) -> Options:
 
 
 def isolating_superlu(options: Mapping[str, str]) -> Options:
-    """The options that hand each of these SuperLU_DIST factorizations to solvers/isolated_lu.py, which says why."""
+    """The options that hand each of these SuperLU_DIST factorizations to isolated_lu.py, which says why."""
     isolating: Options = {}
     for name, value in options.items():
         prefix = name.removesuffix("pc_factor_mat_solver_type")

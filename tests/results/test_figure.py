@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from snes_bouss import Mesh, Problem, Wall, solve
 from snes_bouss.mesh import shapes
-from snes_bouss.results import diagrams, plot_data
-from snes_bouss.results.plot import write_plot
+from snes_bouss.output.plots import diagrams, plot_data
+from snes_bouss.output.plots.plot import write_plot
 from snes_bouss.results.series import TimeSeries
 from tests.command import IN_CI
 from tests.meshes import grid

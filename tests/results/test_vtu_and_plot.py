@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh, Problem, Region, Solver, Wall, solve
-from snes_bouss.results.plot_data import sample
-from snes_bouss.results.vtu import write_vtu
+from snes_bouss.output.plots.plot_data import sample
+from snes_bouss.output.vtu import write_vtu
 from tests.meshes import grid, square
 
 CASES = [(2, "scott-vogelius", k) for k in (2, 3, 5)] + [(2, "taylor-hood", 2), (2, "taylor-hood", 4)]

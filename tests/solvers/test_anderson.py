@@ -5,8 +5,8 @@ import pytest
 from petsc4py import PETSc
 
 from snes_bouss import Mesh, Problem, solve
-from snes_bouss.solvers.damped_newton import bounded_minimum, halving
-from snes_bouss.solvers.least_squares import Differences, InnerProduct
+from snes_bouss.solvers.nonlinear.damped_newton import bounded_minimum, halving
+from snes_bouss.solvers.nonlinear.least_squares import Differences, InnerProduct
 from snes_bouss.support import options
 from tests.hosts import ANDERSON, Cubic, tridiagonal
 

@@ -4,7 +4,7 @@ from mpi4py import MPI
 from snes_bouss import Fluid, Mesh, Problem, Region, Solver, Wall, solve
 from snes_bouss.driver import presets
 from snes_bouss.driver.system import System
-from snes_bouss.solvers.schwarz import Schwarz
+from snes_bouss.solvers.preconditioners.schwarz import Schwarz
 from snes_bouss.support import compat, options
 from tests.meshes import square
 
@@ -248,7 +248,7 @@ def test_failed_inner_solve_is_named():
 
 
 def test_a_large_smoother_takes_the_users_fill(monkeypatch):
-    monkeypatch.setattr("snes_bouss.solvers.schwarz._IN_PLACE", 10)
+    monkeypatch.setattr("snes_bouss.solvers.preconditioners.schwarz._IN_PLACE", 10)
     options = {"bouss_solver": "multigrid", "sub_pc_factor_levels": 1}
     solution = solve(Problem(Mesh("cube", n=3), ra=1e3), options)
     assert solution.converged and not any("sub_pc" in warning for warning in solution.warnings)

@@ -10,7 +10,7 @@ import pytest
 from petsc4py import PETSc
 
 from snes_bouss import InputError, Mesh, Problem, Solver, Wall, solve
-from snes_bouss.solvers.base import Reason
+from snes_bouss.solvers.nonlinear.base import Reason
 from snes_bouss.support import compat, options
 from tests.hosts import Cubic, tridiagonal
 

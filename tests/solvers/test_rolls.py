@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
-from snes_bouss.solvers.ladder import Gait, Ladder
+from snes_bouss.solvers.nonlinear.ladder import Gait, Ladder
 from tests.meshes import gmsh_file
 
 FROM_BELOW = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}

@@ -21,8 +21,8 @@ from snes_bouss.fem.quantity import VALUE, ZERO, Quantity
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.locate import Locator
+from snes_bouss.output.solution import Solution
 from snes_bouss.results.goals import Goals, find_peak
-from snes_bouss.results.solution import Solution
 from snes_bouss.results.weak_form import places
 from snes_bouss.support.arrays import Array, sum_into
 

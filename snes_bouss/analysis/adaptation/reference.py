@@ -13,10 +13,10 @@ from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.placement import Placement
 from snes_bouss.equations.surfaces import around_fluid
 from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.findings import gather
 from snes_bouss.results.goals import Goals, find_peak, goals_of
-from snes_bouss.results.solution import Solution
 
 _HIGHEST_DEGREE = {2: 6, 3: 3}  # by dimension, as all below
 _ELEMENT = {2: "taylor-hood", 3: "balanced-taylor-hood"}

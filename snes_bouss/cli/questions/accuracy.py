@@ -4,8 +4,8 @@ from snes_bouss.analysis import accuracy
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 
 

@@ -7,10 +7,10 @@ from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.driver import conclusion
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
 from snes_bouss.results.doubt import stability_note
-from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 
 

@@ -11,11 +11,11 @@ from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.cli.questions.stability import EXACT_MASS, add_verdict, describe_frequency, monitor_of
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.plots.diagrams import draw_branch, draw_growth
+from snes_bouss.output.solution import Solution
+from snes_bouss.output.summary import strict
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
-from snes_bouss.results.diagrams import draw_branch, draw_growth
-from snes_bouss.results.solution import Solution
-from snes_bouss.results.summary import strict
 from snes_bouss.support import options
 
 _KINDS = {"hopf": "Hopf bifurcation", "fold": "fold", "branch": "branch point"}

@@ -9,10 +9,10 @@ from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.accuracy import Accuracy
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.plots.diagrams import draw_spectrum
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
-from snes_bouss.results.diagrams import draw_spectrum
-from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 
 EXACT_MASS = {"bouss_condense": "flow"}  # which spares the analysis a twin solver

@@ -11,10 +11,10 @@ from snes_bouss.cli.questions.accuracy import Accuracy
 from snes_bouss.cli.questions.base import note_doubt
 from snes_bouss.cli.questions.stability import EXACT_MASS, examine
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output.plots.diagrams import draw_sweep
+from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
-from snes_bouss.results.diagrams import draw_sweep
-from snes_bouss.results.solution import Solution
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 

@@ -11,9 +11,10 @@ from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output import files
+from snes_bouss.output.plots.diagrams import draw_series
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import checks, files
-from snes_bouss.results.diagrams import draw_series
+from snes_bouss.results import checks
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import on_root

@@ -5,6 +5,6 @@ and `lines` finds who sees whom within each. `enclosure` sums that into exchange
 ranks, and resolves the reflections.
 """
 
-from snes_bouss.equations.radiation.enclosure import Enclosure, Exchange
+from snes_bouss.equations.radiation.enclosure import Enclosure, Reflections
 
-__all__ = ["Enclosure", "Exchange"]
+__all__ = ["Enclosure", "Reflections"]

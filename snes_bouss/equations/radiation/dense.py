@@ -11,7 +11,7 @@ from snes_bouss.support.parallel import Comm, Exchange
 PANEL = 192  # rows eliminated at once
 
 
-class Rows:
+class RowBlocks:
     """The division of `size` rows among the ranks. Its methods are collective, and take blocks (own rows, size)."""
 
     def __init__(self, comm: Comm, size: int) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from snes_bouss.equations.radiation.dense import Rows
+from snes_bouss.equations.radiation.dense import RowBlocks
 from snes_bouss.equations.radiation.lines import sight_lines
 from snes_bouss.equations.radiation.patches import group_faces
 from snes_bouss.equations.radiation.sections import Task, plan_sections
@@ -57,7 +57,7 @@ class Enclosure:
         groups = group_faces(surface, patches) if patches else _fitted_patches(comm, surface, plan)
         self.patch_areas = np.bincount(groups, surface.areas)  # (patches,)
         self.patches = groups[places]  # (f,)
-        self.rows = Rows(comm, len(self.patch_areas))
+        self.rows = RowBlocks(comm, len(self.patch_areas))
         self._shares = areas / self.patch_areas[self.patches]
 
         sampled = _exchange_areas(self.rows, plan(groups))
@@ -65,11 +65,11 @@ class Enclosure:
         # (own rows, patches): a patch's area times its view factor to another
         self.exchange_areas = _balanced(self.rows, sampled, self.patch_areas)
 
-    def exchange(self, emissivity: Array) -> "Exchange":
+    def exchange(self, emissivity: Array) -> "Reflections":
         """The exchange between faces of these emissivities (f,)."""
         if anywhere(self.rows.comm, ~((emissivity >= 0) & (emissivity <= 1))):
             raise InputError("An emissivity must lie between 0 and 1.")
-        return Exchange(self, emissivity)
+        return Reflections(self, emissivity)
 
     def patch_means(self, values: Array) -> Array:
         """(patches,) means by area of all ranks' values (f,)."""
@@ -78,7 +78,7 @@ class Enclosure:
         return means
 
 
-class Exchange:
+class Reflections:
     """The linear map from what the faces emit to what falls on them, with all reflections resolved.
 
     With exchange areas S, a patch of area A receives A G = S J, where J = e E + (1 - e) G leaves each patch.
@@ -126,7 +126,7 @@ def _fitted_patches(comm: Comm, surface: Surface, plan: Callable[[Array], list[T
     sizes = np.bincount(groups)
     if sizes.max() == 1:
         return groups
-    rows = Rows(comm, len(sizes))
+    rows = RowBlocks(comm, len(sizes))
     trial = _exchange_areas(rows, plan(groups)[4::8])
     inverse_sums = 1 / np.maximum(rows.multiply(trial, np.ones(rows.size)), 1e-100)
     returning = inverse_sums * rows.multiply(trial**2, inverse_sums)
@@ -135,7 +135,7 @@ def _fitted_patches(comm: Comm, surface: Surface, plan: Callable[[Array], list[T
     return group_faces(surface, min(int(parts.sum()), most), parts[groups])
 
 
-def _exchange_areas(rows: Rows, tasks: list[Task]) -> Array:
+def _exchange_areas(rows: RowBlocks, tasks: list[Task]) -> Array:
     """Share out the tasks, and sum their lines into a symmetric matrix."""
     comm, block = rows.comm, np.zeros((rows.count, rows.size))
     batch = comm.size * max(1, len(tasks) // 32 // comm.size)
@@ -146,7 +146,7 @@ def _exchange_areas(rows: Rows, tasks: list[Task]) -> Array:
     return block + rows.transpose(block)
 
 
-def _balanced(rows: Rows, block: Array, areas: Array) -> Array:
+def _balanced(rows: RowBlocks, block: Array, areas: Array) -> Array:
     """Scale rows and columns alike until each row sums to its patch's area, so that no heat is made or lost."""
     if not 0.9 < rows.multiply(block, np.ones(rows.size)).sum() / areas.sum() < 1.1:
         raise InputError("Radiation needs surfaces that enclose the fluid, and these leave it open or overlap.")

@@ -1,0 +1,1 @@
+"""The summary, VTU files, plots and checkpoints: loops over named fields and results."""

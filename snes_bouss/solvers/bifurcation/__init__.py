@@ -1,0 +1,1 @@
+"""Eigenvalues, branches of steady states and their bifurcations, for any SNES."""

@@ -1,0 +1,1 @@
+"""The SNES types, and what they share."""
