@@ -15,12 +15,16 @@ if TYPE_CHECKING:
     from snes_bouss.analysis.stability import Verdict, stability
     from snes_bouss.analysis.time import Evolution, evolve
     from snes_bouss.driver.solver import Solver, solve
-    from snes_bouss.equations.terms.term import Term
+    from snes_bouss.forms.field import Field
+    from snes_bouss.forms.term import Term
     from snes_bouss.mesh.source import Mesh
     from snes_bouss.output.solution import Solution
+    from snes_bouss.physics.base import Physics
+    from snes_bouss.physics.transport.transported import Transported
     from snes_bouss.problem.fluids import Fluid
     from snes_bouss.problem.laws import Laws
     from snes_bouss.problem.problem import Problem
+    from snes_bouss.problem.settings import Setting
     from snes_bouss.problem.walls import Region, Wall
     from snes_bouss.solvers.bifurcation.branches import find_critical, follow_branch
     from snes_bouss.solvers.bifurcation.dynamics import Dynamics
@@ -48,19 +52,23 @@ __all__ = [
     "DampedNewton",
     "Dynamics",
     "Evolution",
+    "Field",
     "Fluid",
     "InputError",
     "Laws",
     "Mesh",
+    "Physics",
     "Picard",
     "PressureOperators",
     "Problem",
     "PseudoTransient",
     "Region",
+    "Setting",
     "Settled",
     "Solution",
     "Solver",
     "Term",
+    "Transported",
     "TwoLevel",
     "Verdict",
     "Wall",
@@ -89,12 +97,16 @@ _MODULES = {
     "analysis.time": ("Evolution", "evolve"),
     "solvers.nonlinear.chord": ("Chord",),
     "support.errors": ("InputError",),
+    "forms.field": ("Field",),
+    "physics.base": ("Physics",),
+    "physics.transport.transported": ("Transported",),
+    "problem.settings": ("Setting",),
     "mesh.source": ("Mesh",),
     "problem.fluids": ("Fluid",),
     "problem.problem": ("Problem",),
     "problem.walls": ("Region", "Wall"),
     "problem.laws": ("Laws",),
-    "equations.terms.term": ("Term",),
+    "forms.term": ("Term",),
     "output.solution": ("Solution",),
     "driver.solver": ("Solver", "solve"),
     "solvers.nonlinear.anderson": ("Anderson",),

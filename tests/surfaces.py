@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snes_bouss.equations.radiation import Enclosure
+from snes_bouss.physics.radiation.enclosure import Enclosure
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from snes_bouss.analysis.adaptation import plan, reference
 from snes_bouss.analysis.adaptation.grading import Draft, singular_corners
 from snes_bouss.analysis.adaptation.reference import Estimate
 from snes_bouss.driver.solver import Solver
-from snes_bouss.equations.placement import Placement, joined
-from snes_bouss.equations.surfaces import around_fluid
+from snes_bouss.equations.setup import place
 from snes_bouss.mesh import limits
 from snes_bouss.mesh.adapted import AdaptedMesh
 from snes_bouss.mesh.bisection import balanced
 from snes_bouss.output.solution import Solution
+from snes_bouss.physics.registry import with_resolved_mesh
+from snes_bouss.problem.placement import joined
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import jumps, resolution
 from snes_bouss.results.error_estimate import Accuracy, Refinement
@@ -42,12 +43,12 @@ _REFERENCE_MEMORY = {2: 3, 3: 6}  # over the solve's, by dimension
 
 def first_level(problem: Problem) -> Problem:
     """Where a box's resolution is ours to choose, start below the usual one: in 2D, with that for a high degree."""
-    mesh = problem.with_resolved_mesh().mesh
+    mesh = with_resolved_mesh(problem).mesh
     if problem.mesh.n is not None or mesh.grading is None or mesh.n is None or mesh.refine:
         return problem
     if mesh.shape == "cube":
         return replace(problem, mesh=replace(mesh, n=2 * max(2, round(mesh.n / 4))))
-    return replace(problem, mesh=replace(problem, degree=_HIGHEST_DEGREE).with_resolved_mesh().mesh)
+    return replace(problem, mesh=with_resolved_mesh(replace(problem, degree=_HIGHEST_DEGREE)).mesh)
 
 
 def refine_until(solver: Solver, tolerance: float, on_level: Callable[[Solver], None] | None = None) -> Solution:
@@ -219,7 +220,7 @@ class _Search:
         errors = plan.Errors(
             comm, mesh.dim, degree, by_cell / total, decay, corners.any(axis=1), solution.state.spaces.split
         )
-        surfaces = found.of_surfaces > aim and around_fluid(Placement(solution.problem, mesh))
+        surfaces = found.of_surfaces > aim and place(solution.problem, mesh).around_fluid()
         gain, room = max(found.relative - found.of_surfaces, aim) / aim, float(self._limit)
         while room > draft.cells:  # keeping the cells' shapes may take more of them than was planned
             step = plan.choose(errors, gain, degrees, room)

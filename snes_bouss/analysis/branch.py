@@ -175,7 +175,15 @@ def in_real_terms(found: Branch, solver: Solver, first: Solution) -> Branch:
 
 def scales_with_heating(solution: Solution) -> bool:
     """Whether more gravity does to the flow what as much more heating would, with the properties held."""
-    return not (solution.coefficients.laws or solution.problem.radiates or solution.problem.terms)
+    problem = solution.problem
+    return not (
+        solution.coefficients.laws
+        or problem.radiates
+        or problem.terms
+        or problem.physics
+        or solution.flows
+        or problem.more
+    )
 
 
 def _row(ra: float, point: BranchPoint, solution: Solution) -> Row:

@@ -4,7 +4,7 @@ from math import inf
 
 from snes_bouss.driver import conclusion, properties
 from snes_bouss.driver.solver import Solver
-from snes_bouss.equations.discretization import TEMPERATURE
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.results import bounds, checks
 from snes_bouss.results.bounds import Range
 from snes_bouss.results.checks import Subject
@@ -17,7 +17,7 @@ class Course:
     checkpoint holds them, with null for an open end. The solver must not condense the temperature. Collective."""
 
     def __init__(self, solver: Solver, allowed: list[float | None] | None = None) -> None:
-        self._solver, space = solver, solver.system.spaces.temperature
+        self._solver, space = solver, solver.system.spaces[TEMPERATURE]
         self._wetted = space.touching(~solver.system.equations.placement.solid)[space.owned]
         low, high = allowed or self._range(whole=True)
         self.allowed: Range = -inf if low is None else low, inf if high is None else high

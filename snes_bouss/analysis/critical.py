@@ -10,6 +10,7 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.limits import MeshTooLarge
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.output.solution import Solution
+from snes_bouss.physics.registry import with_resolved_mesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.solvers.bifurcation.branches import find_critical
 from snes_bouss.support.errors import InputError, Interrupted
@@ -73,7 +74,7 @@ class _Refinement:
         try:
             for _ in range(_MOST_MESHES):
                 found, used = self._found, self._found.solution.problem.mesh
-                usual = replace(found.solution.problem, mesh=self._solver.requested_mesh).with_resolved_mesh().mesh
+                usual = with_resolved_mesh(replace(found.solution.problem, mesh=self._solver.requested_mesh)).mesh
                 if is_open and usual.n >= 1.15 * used.n:  # the search has come far from where the mesh was chosen
                     mesh = usual
                 else:

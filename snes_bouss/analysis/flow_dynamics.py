@@ -10,15 +10,16 @@ from petsc4py import PETSc
 
 from snes_bouss.analysis.slopes import Slopes, slopes_of
 from snes_bouss.driver.solver import Solver
-from snes_bouss.equations.fields import Fields
-from snes_bouss.equations.parameters import Parameters
+from snes_bouss.forms.fields import Fields
+from snes_bouss.forms.parameters import Parameters
 from snes_bouss.output.solution import Solution
+from snes_bouss.physics.base import VELOCITY
 from snes_bouss.problem.problem import Problem
 from snes_bouss.solvers.bifurcation.dynamics import Dynamics
 from snes_bouss.solvers.bifurcation.modes import Mode
 from snes_bouss.support import compat, options
 from snes_bouss.support.arrays import Array
-from snes_bouss.support.parallel import global_max, global_range
+from snes_bouss.support.parallel import global_max
 
 _DIRECT_IN_3D = 120_000  # unknowns up to which hundreds of solves with one LU beat as many by multigrid
 _MOST_VECTORS = 120
@@ -34,12 +35,12 @@ class FlowDynamics(Dynamics):
     def __init__(self, solver: Solver) -> None:
         super().__init__(solver.snes)
         self.solver, self._system, self.buoyancy = solver, solver.system, 1.0
-        self._owned = solver.system.spaces.layout.owned
-        mesh = solver.system.mesh
+        mesh, self._dim = solver.system.mesh, solver.system.mesh.dim
         # A plane flow under gravity has no symmetry but mirrors, and these repeat no eigenvalue.
         self.may_repeat = mesh.dim == 3 or mesh.periodicity is not None or not solver.system.coefficients.ri
         self.most_neutral = 2 * len(mesh.periodicity.translations) if mesh.periodicity else 0  # a shift and a drift
-        self.most_neutral += len(solver.system.equations.anchors)
+        self._anchors = [each for each in solver.system.equations.anchors if each.field in solver.system.sizes]
+        self.most_neutral += len(self._anchors)
         if self._suits_own_lu():
             pc = self.ksp.getPC()
             pc.reset()  # the memory of its factors is needed for the new ones
@@ -71,6 +72,11 @@ class FlowDynamics(Dynamics):
     def linearize(self, x: PETSc.Vec, shift: float) -> None:
         self.ksp.setOperators(*self._system.jacobian(x, self.at, shift))
 
+    def mass(self) -> PETSc.Mat:
+        if self._system.equations.flow.compresses:
+            self.linearize(self.solver.x, 1 / self._system.time_scale())
+        return self._system.exact_mass_matrix()
+
     def destroy(self) -> None:
         if self.ksp != self.snes.getKSP():
             self.ksp.destroy()
@@ -81,8 +87,8 @@ class FlowDynamics(Dynamics):
         tall, square and lid-driven, the frequency is 0.2 to 0.6 times its mean by kinetic energy. The second mean is
         for a thin, fast layer in a large, slow flow."""
         slopes, c, s = slopes_of(self._system.fields_at(x, self.at)), self._system.coefficients, self._system.scales
-        energy = slopes.volumes * (slopes.values[:, :-1] ** 2).sum(axis=1)
-        shear = (slopes.gradients[:, :-1] ** 2).sum(axis=(1, 2))
+        energy = slopes.volumes * (slopes.values[:, : self._dim] ** 2).sum(axis=1)
+        shear = (slopes.gradients[:, : self._dim] ** 2).sum(axis=(1, 2))
         total, first, second = self.comm.allreduce(np.array([energy @ shear**power for power in range(3)]))
         sheared = max(0.6 * sqrt(first / total), 0.15 * sqrt(second / first)) if first > 0 else 0.0
         return max(sheared, 1.5 * self._natural_speed() / s.length, 800 * min(c.nu, c.kappa) / s.length**2)
@@ -92,14 +98,14 @@ class FlowDynamics(Dynamics):
         return max(s.speed * sqrt(self.buoyancy), self._system.coefficients.kappa / s.length)
 
     def sizes(self, x: PETSc.Vec) -> Array:
-        sizes = np.full(x.getLocalSize(), np.inf)
-        low, high = global_range(self.comm, x.array_r[self._owned["temperature"]])
-        sizes[self._owned["temperature"]] = max(high - low, 1e-3 * self._system.scales.temperature)
-        sizes[self._owned["velocity"]] = max(self._top_speed(x), 0.3 * self._natural_speed())
-        return sizes
+        least = {name: 1e-3 * size for name, size in self._system.sizes.items()} | {
+            VELOCITY: 0.3 * self._natural_speed()
+        }
+        extents = self._system.extents(x.array_r)
+        return self._system.by_field({name: max(extents[name], least[name]) for name in least}, np.inf)
 
     def _top_speed(self, x: PETSc.Vec) -> float:
-        return global_max(self.comm, x.array_r[self._owned["velocity"]])
+        return self._system.extents(x.array_r)[VELOCITY]
 
     def is_trivial(self, x: PETSc.Vec) -> bool:
         return self._top_speed(x) < _STILL * self._natural_speed()
@@ -109,10 +115,11 @@ class FlowDynamics(Dynamics):
         near to zero it lies. A mode that a heavy solid holds back diffuses slowly, and is known that much better."""
         if not self.may_repeat:
             return 0.0
-        shape, c = slopes_of(self.fields_of(x, mode.vector.real)), self._system.coefficients
-        materials, squares, slopes = self._system.equations.materials, shape.values**2, (shape.gradients**2).sum(axis=2)
-        lost = c.nu * slopes[:, :-1].sum(axis=1), c.kappa * materials.conductivity * slopes[:, -1]
-        held = squares[:, :-1].sum(axis=1), materials.capacity * squares[:, -1]
+        shape, lost, held = slopes_of(self.fields_of(x, mode.vector.real)), [], []
+        groups = (np.split(part, range(self._dim, part.shape[1]), axis=1) for part in (shape.values, shape.gradients))
+        for own, values, gradients in zip(self._system.equations.outline.at_rest.values(), *groups, strict=True):
+            lost.append(own.diffusivity * (gradients**2).sum(axis=(1, 2)) + own.decay * (values**2).sum(axis=1))
+            held.append(own.capacity * (values**2).sum(axis=1))
         losses, contents = self.comm.allreduce(np.array([lost, held]) @ shape.volumes)
         return _SPLIT * float(min(losses[contents > 0] / contents[contents > 0], default=0.0))
 
@@ -133,34 +140,36 @@ class FlowDynamics(Dynamics):
         if periodicity is None:
             return False
         base = slopes_of(self._system.fields_at(x, self.at))
-        drifts = [np.broadcast_to(np.append(way, 0.0), base.values.shape) for way in periodicity.translations]
+        drifts = [
+            np.broadcast_to(np.pad(way, (0, base.values.shape[1] - len(way))), base.values.shape)
+            for way in periodicity.translations
+        ]
         shifts = [] if self.is_trivial(x) else [base.gradients @ way for way in periodicity.translations]
         return bool(shifts) and self._is_made_of(shape, shifts + drifts, x)
 
     def _is_anchored(self, mode: Mode) -> bool:
-        """Whether it is a rigid motion or a shift of the temperature's level, which decays only as an anchor draws it
+        """Whether it is a rigid motion or a shift of a scalar's level, which decays only as an anchor draws it
         back. Every other mode conserves those."""
-        anchors, scales = self._system.equations.anchors, self._system.scales
-        if not anchors:
+        if not self._anchors:
             return False
         change = self.solver.x.duplicate()
         change.setArray(mode.vector.real)
-        nodes, sizes = self._system.state(change).nodes, {"velocity": scales.speed, "temperature": scales.temperature}
+        nodes, sizes = self._system.state(change).nodes, self._system.sizes
         change.destroy()
-        parts = [global_max(self.comm, a.amount(nodes[a.field]) * a.pattern) / sizes[a.field] for a in anchors]
+        parts = [global_max(self.comm, a.amount(nodes[a.field]) * a.pattern) / sizes[a.field] for a in self._anchors]
         return max(parts) > _ANCHORED * max(global_max(self.comm, nodes[name]) / sizes[name] for name in sizes)
 
     def _is_rigid_motion(self, shape: Slopes) -> bool:
-        gradients = shape.gradients[:, :-1]
+        gradients = shape.gradients[:, : self._dim]
         strain = shape.volumes @ ((gradients + gradients.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2))
         strain, energy = self.comm.allreduce(
-            np.array([strain, shape.volumes @ (shape.values[:, :-1] ** 2).sum(axis=1)])
+            np.array([strain, shape.volumes @ (shape.values[:, : self._dim] ** 2).sum(axis=1)])
         )
         return bool(strain * self._system.scales.length**2 < 1e-2 * energy)
 
     def _is_made_of(self, shape: Slopes, parts: list[Array], x: PETSc.Vec) -> bool:
-        """Whether a sum of `parts`, each (cells, d + 1), holds nearly all of the shape."""
-        scales = np.append(np.full(self._system.mesh.dim, self._top_speed(x)), self._system.scales.temperature)
+        """Whether a sum of `parts`, each like its values, holds nearly all of the shape."""
+        scales = np.append(np.full(self._system.mesh.dim, self._top_speed(x)), list(self._system.sizes.values())[1:])
         weights = np.sqrt(shape.volumes)[:, None] / scales
         rows = np.array([(weights * part).ravel() for part in (shape.values, *parts)])
         gram = self.comm.allreduce(rows @ rows.T)
@@ -175,8 +184,7 @@ class FlowDynamics(Dynamics):
         state.array[:] += step * change
         moved = self._system.fields_at(state, self.at)
         state.destroy()
-        names = ("velocity", "pressure", "temperature")
-        return replace(base, **{name: (getattr(moved, name) - getattr(base, name)) / step for name in names})
+        return Fields(base.spaces, {name: (moved.values[name] - values) / step for name, values in base.values.items()})
 
 
 def _own_lu(like: PETSc.KSP) -> PETSc.KSP:
@@ -209,7 +217,7 @@ def dynamics_of(solver: Solver, solution: Solution | None = None) -> Iterator[Fl
 def _changes_needed(solver: Solver) -> options.Options:
     """Condensing the temperature leaves no exact mass matrix. And in 3D, LU pays on a larger mesh than it does in a
     steady solve, unless the user has asked for multigrid."""
-    changes = {"bouss_condense": "flow"} if solver.system.spaces.condenses_heat else {}
+    changes = {"bouss_condense": "flow"} if solver.system.spaces.eliminated else {}
     with solver.options():
         named = (options.Reader(solver.prefix).text("bouss_solver") or "").lower()
     small = solver.x.getSize() <= _DIRECT_IN_3D and compat.has_package("mumps")

@@ -27,7 +27,7 @@ from snes_bouss.support.errors import InputError, Interrupted
 TOLERANCE = 5e-3  # of an irregular flow's mean heat flows, over the largest
 _MOST_STEPS = 20_000  # unless -ts_max_steps says otherwise
 _DISTURBANCE = 0.03  # the fastest mode's greatest share of its field
-_SEED, _NOISE = 0.1, 1e-3  # of that: every other mode, and a random temperature, so that no symmetry can last
+_SEED, _NOISE = 0.1, 1e-3  # of that: every other mode, and random scalars, so that no symmetry can last
 _LAP_STEPS = 40  # at least, in the period whose swing is measured
 _NEAR, _SAME = 1e-2, 1e-5  # in the fields' norm: from a steady state that the flow is entering, or is in
 _MOST_TRIES, _MOST_LEAPS = 12, 40
@@ -139,10 +139,9 @@ class _Settling:
     def _disturb(self) -> None:
         """Mostly along the fastest mode, which is the one that would first stand out of any noise."""
         solver, verdict = self._solver, self._verdict
-        modes, temperatures = verdict.modes if verdict else [], solver.system.spaces.layout.owned["temperature"]
-        change = np.zeros(solver.x.getLocalSize())
-        noise = np.random.default_rng(solver.comm.rank).uniform(-1, 1, change[temperatures].shape)
-        change[temperatures] = _NOISE * solver.system.scales.temperature * noise
+        modes, scalars = verdict.modes if verdict else [], solver.system.sizes | {"velocity": 0.0}
+        change = _NOISE * solver.system.by_field(scalars)
+        change[change > 0] *= np.random.default_rng(solver.comm.rank).uniform(-1, 1, np.count_nonzero(change))
         for index, mode in enumerate(modes):
             change += mode.vector.real * (_SEED if index else 1.0)
         solver.x.setArray(solver.x.array_r + _DISTURBANCE * change)

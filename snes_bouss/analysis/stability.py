@@ -7,7 +7,7 @@ from typing import Any
 from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
 from snes_bouss.driver import conclusion
 from snes_bouss.driver.solver import Solver
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.fields import Fields
 from snes_bouss.output.solution import Solution
 from snes_bouss.results import checks
 from snes_bouss.solvers.bifurcation.eigensolver import load_slepc

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from math import inf, isfinite
 from numbers import Real
 from time import perf_counter
@@ -16,7 +15,7 @@ from snes_bouss.analysis.flow_dynamics import twin_of
 from snes_bouss.driver.restart import Stored
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.stepper import Stepper
-from snes_bouss.equations.parameters import Parameters
+from snes_bouss.forms.parameters import Parameters
 from snes_bouss.output.files import PathLike, check_writable
 from snes_bouss.output.frames import Frames
 from snes_bouss.output.solution import Solution
@@ -54,7 +53,7 @@ class Evolution:
         if limit < self.start:
             remedy = "Give a later end, or start the clock anew with -ts_init_time 0."
             raise InputError(f"The run would end at time {limit:g}, before its start at {self.start:g}. {remedy}")
-        solver.free_level()
+        solver.free_levels()
         self.course = Course(solver, before.get("allowed"))
         self._earlier, self._checked = Earlier(before.get("warnings", {})), self.start
         if "allowed" not in before:  # a run that goes on keeps the properties that it had
@@ -216,12 +215,13 @@ def check_frames(solver: Solver, pvd: PathLike | None, frames: int) -> None:
 @contextmanager
 def storing_heat(solver: Solver) -> Iterator[Solver]:
     """The solver, or a twin if it condenses temperatures, which then could store no heat. It gets the twin's state."""
-    if not solver.system.spaces.condenses_heat:
+    if not solver.system.spaces.eliminated:
         yield solver
         return
     with options.overrides({solver.prefix + "bouss_condense": "flow"}):
         twin = twin_of(solver, start := solver.evaluate())
     with twin:
+        twin.start_warnings = solver.start_warnings
         _take_state(twin, start)
         low, high = global_range(solver.comm, solver.x.array_r[solver.system.spaces.layout.owned["temperature"]])
         if low == high:  # from rest: a source has not yet warmed the insides of the cells
@@ -246,7 +246,7 @@ def _take_state(solver: Solver, solution: Solution) -> None:
     if solution.coefficients.temperature != solver.system.coefficients.temperature:
         solver.system.restate(solver.problem, solution.coefficients.temperature)
     temperature = solution.state.temperature + solution.problem.zero - solver.problem.zero
-    replace(solution.state, temperature=temperature).write(solver.system.spaces, solver.x)
+    solution.state.changed(temperature=temperature).write(solver.system.spaces, solver.x)
 
 
 def _zigzags(series: TimeSeries) -> bool:

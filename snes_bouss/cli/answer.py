@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from snes_bouss.analysis.sweep import was_interrupted
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.fields import Fields
 from snes_bouss.output.solution import Solution
 
 

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
-from snes_bouss.cli import launch, table
+from snes_bouss.cli import launch
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
 from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.installation import load_numpy, load_petsc
+from snes_bouss.support.installation import load_petsc
 from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_words
+
+_HELP = ("help", "h")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,20 +39,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(comm: Any, arguments: Sequence[str], started: float, heartbeat: Heartbeat) -> int:
-    load_numpy()
     from snes_bouss.support.parallel import on_root
 
     pairs, warnings = on_root(comm, lambda: _read_options(arguments))
-    wants_help = any(name in ("help", "h") for name, _ in pairs)
-    if wants_help and comm.rank == 0:
-        print(table.help_text(), flush=True)
-    _start_petsc(pairs)
+    wants_help = any(name in _HELP for name, _ in pairs)
+    _start_petsc([pair for pair in pairs if pair[0] not in _HELP])
     from snes_bouss.cli import run
 
     gc.freeze()
     gc.enable()
     if wants_help:
-        run.show_petsc_help(comm)
+        run.show_help(comm)
         return CONVERGED
     converged = run.Run(comm, started, heartbeat, warnings).execute()
     gc.freeze()  # all of PETSc's objects are destroyed, so spare the exit a last collection
@@ -71,7 +70,7 @@ def _read_options(arguments: Sequence[str]) -> tuple[list[Pair], list[str]]:
 
 
 def _start_petsc(pairs: list[Pair]) -> None:
-    words = [word for name, value in pairs for word in ("-help" if name == "h" else f"-{name}", value) if word]
+    words = [word for name, value in pairs for word in (f"-{name}", value) if word]
     for name in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML"):  # read already
         os.environ.pop(name, None)
     try:

@@ -6,6 +6,7 @@ from typing import Any
 from snes_bouss.cli import table
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.source import Mesh
+from snes_bouss.physics.registry import completed
 from snes_bouss.problem.fluids import Fluid
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.tables import PROPERTIES
@@ -29,45 +30,38 @@ def read_mesh(read: options.Reader) -> Mesh:
 
 
 def read_problem(read: options.Reader) -> Problem:
-    settings: dict[str, dict[str, dict[str, Any]]] = {"bc": defaultdict(dict), "region": defaultdict(dict)}
+    stated: dict[str, dict[str, dict[str, Any]]] = defaultdict(lambda: defaultdict(dict))  # by scope, then by group
     for name in sorted(options.under("")):
-        if found := table.group_option(name):
-            kind, group, setting = found
-            settings[kind][group][setting] = _read_setting(read, name, setting)
-    numbers: dict[str, Any] = {n: read.optional_number(f"bouss_{n}") for n in ("ra", "pr", "nu", "kappa", "ri")}
-    return Problem(
+        if found := table.setting_of(name):
+            setting, group = found
+            stated[setting.scope][group][setting.name] = _read_value(read, name, setting.value or "")
+    problem = Problem(
         read_mesh(read),
-        **numbers,
-        walls={name: Wall(**values) for name, values in settings["bc"].items()},
-        regions={name: Region(**values) for name, values in settings["region"].items()},
-        gravity=read.numbers("bouss_gravity"),
-        heat_source=read.optional_number("bouss_heat_source"),
+        **stated["problem"][""],
+        walls={name: Wall(**values) for name, values in stated["wall"].items()},
+        regions={name: Region(**values) for name, values in stated["region"].items()},
         element=read.text("bouss_element"),
-        fluid=_read_fluid(read),
+        fluid=_fluid(read.text("bouss_fluid"), stated["fluid"][""]),
         temperature_unit=read.text("bouss_temperature_unit"),
         degree=read.integer("bouss_degree", 2),
-        axisymmetric=read.flag("bouss_axisymmetric"),
-        emissivity=read.optional_number("bouss_emissivity"),
     )
+    return completed(problem)
 
 
-def _read_fluid(read: options.Reader) -> Fluid | None:
-    numbers = {name: read.optional_number(f"bouss_fluid_{name}") for name in (*PROPERTIES, "temperature", "gravity")}
-    name, given = read.text("bouss_fluid"), {key: value for key, value in numbers.items() if value is not None}
-    variable = read.flag("bouss_fluid_variable")
-    if variable and not (name or given):
-        raise InputError("-bouss_fluid_variable needs a fluid. Add -bouss_fluid air or water.")
-    return Fluid(name or "custom", variable=variable, **given) if name or given else None
+def _fluid(name: str | None, given: dict[str, Any]) -> Fluid | None:
+    given = {setting: value for setting, value in given.items() if value is not False}
+    if given and not (name or given.keys() & {*PROPERTIES, "temperature", "gravity"}):
+        raise InputError(f"-bouss_fluid_{min(given)} needs a fluid. Add -bouss_fluid air or water.")
+    return Fluid(name or "custom", **given) if name or given else None
 
 
-def _read_setting(read: options.Reader, name: str, setting: str) -> Any:
-    if setting in ("slip", "open", "outflow", "solid"):
-        return read.flag(name)
-    if setting == "periodic":
-        return read.text(name)
-    if setting not in ("velocity", "robin"):
+def _read_value(read: options.Reader, name: str, shown: str) -> Any:
+    """By how the help shows it: as nothing, as OTHER, or as numbers, of which those in brackets may be left out."""
+    if shown in ("", "OTHER"):
+        return read.text(name) if shown else read.flag(name)
+    if "," not in shown:
         return read.optional_number(name)
-    values = tuple(read.numbers(name) or ())
-    if setting == "robin" and len(values) != 2:
-        raise InputError(f"-{name} takes two numbers, H,T_AMBIENT.")
-    return values
+    values, needed = tuple(read.numbers(name) or ()), shown.partition("[")[0].count(",") + 1
+    if "[" not in shown and len(values) != needed:
+        raise InputError(f"-{name} takes {needed} numbers, {shown}.")
+    return values[0] if needed == len(values) == 1 else values

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import isfinite
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
@@ -47,7 +48,7 @@ def heading(solver: Solver, subject: checks.Subject, with_numbers: bool) -> str:
     elif problem.fluid is None and with_numbers:
         lines.append(f"Ra = {c.ra:.4g}, Pr = {c.pr:.4g}")
     lines += [f"Note: {note}" for note in system.mesh.notes]
-    warnings = [text for texts in checks.of_problem(subject).values() for text in texts]
+    warnings = [text for texts in checks.of_problem(subject).values() for text in texts] + solver.start_warnings
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 
 
@@ -165,8 +166,17 @@ def _state(solution: Solution, probes: Samples) -> list[str]:
         f"Temperature from {low:.6g} to {high:.6g}{_degrees(solution)}; {speed}",
         *[_rayleigh(solution.regime)] * si,
     ]
-    for point, u, p, t in zip(probes.points, probes.velocity, probes.pressure, probes.temperature, strict=True):
-        lines.append(f"At ({_join(point)}): velocity ({_join(u)}), pressure {p:.6g}, temperature {t:.6g}")
+    for name, result in solution.results.items():
+        title = name.replace("_", " ").capitalize()
+        if isinstance(result, dict):
+            width = max(map(len, result), default=0)
+            lines += [f"{title}:", *(f"  {_plain(key):<{width}} {_shown(value):>14}" for key, value in result.items())]
+        else:
+            lines.append(f"{title}: {_shown(result)}")
+    for row in probes.rows():
+        lines.append(
+            f"At {_shown(row.pop('point'), 6)}: " + ", ".join(f"{name} {_shown(v, 6)}" for name, v in row.items())
+        )
     return lines
 
 
@@ -221,5 +231,7 @@ def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str], warnings: Seq
     return "\n".join(lines + [f"Note: {note}" for note in notes] + [f"Warning: {text}" for text in warnings])
 
 
-def _join(values: Sequence[float]) -> str:
-    return ", ".join(f"{value:.6g}" for value in values)
+def _shown(value: Any, digits: int = 7) -> str:
+    if isinstance(value, list | tuple):
+        return f"({', '.join(_shown(each, digits) for each in value)})"
+    return f"{value + 0:.{digits}g}" if isinstance(value, Real) else str(value)

@@ -15,6 +15,7 @@ from snes_bouss.driver.conclusion import OutsideTheLaws
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.output import checkpoint
+from snes_bouss.physics.registry import with_resolved_mesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.checks.statement import of_mesh
 from snes_bouss.results.probes import check_points
@@ -72,7 +73,7 @@ class Run:
     def _describe_mesh(self) -> bool:
         from snes_bouss.mesh.survey import survey
 
-        mesh = self._problem.with_resolved_mesh().mesh
+        mesh = with_resolved_mesh(self._problem).mesh
         distributed = mesh.distribute(self._comm)
         sizes, path = survey(distributed), self._job.outputs.summary
         warnings = of_mesh(distributed, self._problem)
@@ -82,6 +83,9 @@ class Run:
         return True
 
 
-def show_petsc_help(comm: Comm) -> None:
-    """PETSc lists an object's options when it reads them."""
-    Solver(Problem(Mesh(n=2)), comm=comm).destroy()
+def show_help(comm: Comm) -> None:
+    """Ours first. PETSc then lists an object's options when it reads them."""
+    if comm.rank == 0:
+        print(table.help_text(), flush=True)
+    with options.overrides({"help": ""}):
+        Solver(Problem(Mesh(n=2)), comm=comm).destroy()

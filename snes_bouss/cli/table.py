@@ -1,9 +1,12 @@
-"""The command's options. Does not need PETSc."""
+"""The command's options: its own, and those that the pieces of physics declare."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from snes_bouss.forms.field import SCALAR
+from snes_bouss.physics.registry import BUILT_IN, declared
+from snes_bouss.problem.settings import Setting
 from snes_bouss.support.errors import InputError, suggestion
 
 
@@ -14,6 +17,23 @@ class Option:
     default: str
     meaning: str
 
+
+def _options(settings: Iterable[Setting]) -> tuple[Option, ...]:
+    return tuple(Option(s.option(), s.value, s.default, s.meaning) for s in settings if s.value is not None)
+
+
+_OF_THE_FLUID = (
+    Setting("fluid", "variable", "", "off", "density, viscosity and conductivity follow the temperature"),
+    Setting("fluid", "temperature", "T", "within the fluid's range", "where its properties are taken"),
+    Setting("fluid", "density", "RHO", "the fluid's", "in kg/m^3"),
+    Setting("fluid", "viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
+    Setting("fluid", "conductivity", "K", "the fluid's", "in W/(m K)"),
+    Setting("fluid", "heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
+    Setting("fluid", "expansion", "BETA", "the fluid's", "in 1/K"),
+    Setting("fluid", "gravity", "G", "9.80665", "in m/s^2"),
+)
+SETTINGS = {s.option(): s for s in (*_OF_THE_FLUID, *declared().values()) if s.value is not None}
+_FURTHER = [field.name for kind in BUILT_IN for field in kind.fields if field.kind == SCALAR][1:]
 
 SECTIONS = {
     "Mesh": (
@@ -35,45 +55,11 @@ SECTIONS = {
         Option("bouss_mesh_flatten", "", "off", "read an extruded mesh as 2D"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
     ),
-    "Physics": (
-        Option("bouss_ra", "RA", "1e6", "Rayleigh number, per unit length and temperature"),
-        Option("bouss_pr", "PR", "0.71", "Prandtl number"),
-        Option("bouss_nu", "NU", "Pr kappa", "viscosity"),
-        Option("bouss_kappa", "KAPPA", "1", "thermal diffusivity"),
-        Option("bouss_ri", "RI", "Ra nu kappa", "Richardson number"),
-        Option("bouss_gravity", "X,Y[,Z]", "down the last axis", "direction of gravity"),
-        Option("bouss_heat_source", "G", "0", "heat source"),
-        Option("bouss_axisymmetric", "", "off", "a body of revolution: x is the radius and y the axis"),
-    ),
+    **{kind.title: _options([s for s in kind.settings if s is SETTINGS.get(s.option())]) for kind in BUILT_IN},
     "SI units": (
         Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
         Option("bouss_temperature_unit", "C|K", "C", "of all temperatures in and out"),
-        Option("bouss_fluid_variable", "", "off", "density, viscosity and conductivity follow the temperature"),
-        Option("bouss_fluid_temperature", "T", "within the fluid's range", "where its properties are taken"),
-        Option("bouss_fluid_density", "RHO", "the fluid's", "in kg/m^3"),
-        Option("bouss_fluid_viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
-        Option("bouss_fluid_conductivity", "K", "the fluid's", "in W/(m K)"),
-        Option("bouss_fluid_heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
-        Option("bouss_fluid_expansion", "BETA", "the fluid's", "in 1/K"),
-        Option("bouss_fluid_gravity", "G", "9.80665", "in m/s^2"),
-        Option("bouss_emissivity", "E", "no radiation; with it, 0.9", "of every surface that has none of its own"),
-    ),
-    "Walls and regions": (
-        Option("bouss_bc_NAME_temperature", "T", "insulated", "fixed temperature"),
-        Option("bouss_bc_NAME_heat_flux", "Q", "insulated", "heat flux into the domain"),
-        Option("bouss_bc_NAME_robin", "H,T_AMBIENT", "insulated", "heat flux H (T_AMBIENT - T) into the domain"),
-        Option("bouss_bc_NAME_velocity", "X,Y[,Z]", "no-slip", "moving wall or inlet"),
-        Option("bouss_bc_NAME_slip", "", "no-slip", "free slip"),
-        Option("bouss_bc_NAME_open", "", "no-slip", "an outlet into fluid at the outside's temperature"),
-        Option("bouss_bc_NAME_outflow", "", "no-slip", "an outlet where the duct goes on"),
-        Option("bouss_bc_NAME_ambient", "T", "no-slip", "an opening, both ways, to still fluid at T"),
-        Option("bouss_bc_NAME_periodic", "OTHER", "no-slip", "one with the boundary OTHER, a translation away"),
-        Option("bouss_bc_NAME_emissivity", "E", "-bouss_emissivity", "its emissivity"),
-        Option("bouss_region_NAME_solid", "", "fluid", "no flow in the region"),
-        Option("bouss_region_NAME_conductivity", "K", "the fluid's", "its conductivity"),
-        Option("bouss_region_NAME_heat_source", "G", "-bouss_heat_source", "its heat source"),
-        Option("bouss_region_NAME_emissivity", "E", "-bouss_emissivity", "of a solid's surface"),
-        Option("bouss_region_NAME_capacity", "C", "the fluid's", "a solid's heat capacity per volume"),
+        *_options(_OF_THE_FLUID),
     ),
     "Accuracy": (
         Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
@@ -88,6 +74,7 @@ SECTIONS = {
     "Solver": (
         Option("bouss_solver", "NAME[,NAME]", "auto", "options files to load: a nonlinear one, a linear one, or both"),
         Option("bouss_initial_temperature", "T", "midway between the walls'", "uniform temperature to start from"),
+        *(Option(f"bouss_initial_{name}", "VALUE", "from the walls'", f"likewise for the {name}") for name in _FURTHER),
         Option("bouss_condense", "all|flow|none", "all", "whose interior unknowns Scott-Vogelius eliminates"),
         Option("bouss_augmentation", "G", "1e6", "augmented Lagrangian weight in the preconditioner, over nu + U L"),
         Option(
@@ -131,11 +118,11 @@ def help_text() -> str:
     return "\n".join([*lines, "", "Every PETSc option works too:"])
 
 
-def group_option(name: str) -> tuple[str, str, str] | None:
-    """(`bc` or `region`, the group, the setting), if this is an option for a group."""
-    for option in OPTIONS:
-        if "NAME" in option.name and (match := re.fullmatch(option.name.replace("NAME", "(.+)"), name)):
-            return option.name.split("_")[1], match[1], option.name.partition("NAME_")[2]
+def setting_of(name: str) -> tuple[Setting, str] | None:
+    """The setting that an option states, if any; and the name of its boundary or region."""
+    for option, setting in sorted(SETTINGS.items(), key=lambda item: -len(item[0])):
+        if match := re.fullmatch(option.replace("NAME", "(.+)"), name):
+            return setting, "".join(match.groups())
     return None
 
 
@@ -151,7 +138,7 @@ def refuse_unknown(names: Iterable[str]) -> None:
     known = [option.name for option in OPTIONS]
     for name in names:
         near_miss = re.match(r"(bous|buoss|boos|boss)\w*[_-]", name) or f"bouss_{name}" in known
-        if (near_miss or name.startswith("bouss")) and name not in known and not group_option(name):
+        if (near_miss or name.startswith("bouss")) and name not in known and not setting_of(name):
             group = (name.split("_") + [""] * 3)[2] or "NAME"
             choices = [f"-{choice.replace('NAME', group)}" for choice in known]
             nearest = suggestion(f"-bouss_{name}" if f"bouss_{name}" in known else f"-{name}", choices)

@@ -4,7 +4,8 @@ from dataclasses import replace
 from math import isfinite
 from time import perf_counter
 
-from snes_bouss.equations.equations import Equations, State
+from snes_bouss.equations.equations import Equations
+from snes_bouss.forms.weak_form import State
 from snes_bouss.output.solution import Solution
 from snes_bouss.problem.fluids import SLACK
 from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution
@@ -78,7 +79,7 @@ def law_fault(equations: Equations, fluid_range: Range, slack: float = SLACK) ->
         return ""
     is_variable = problem.fluid is not None and problem.fluid.variable
     outside = problem.fluid.outside_table(low, high, problem.zero, slack) if is_variable else None
-    return outside or equations.coefficients.laws.fault(low, high) or ""
+    return outside or equations.fault(low, high)
 
 
 def refuse_unlawful_walls(equations: Equations) -> None:
@@ -97,7 +98,7 @@ def _add_likely_cause(equations: Equations, failed: Solution) -> None:
     convergence = failed.convergence
     if convergence.reason == "DIVERGED_USER":
         return
-    cause = equations.coefficients.laws.fault(*failed.fluid_range) or trapped_heat(equations)
+    cause = equations.fault(*failed.fluid_range) or trapped_heat(equations)
     if not cause and (where := expected_turbulence(equations)):
         cause = f"{where}, the real flow is likely turbulent, and the laminar equations may have no steady state."
     if not cause and failed.element in LEAKY_ELEMENTS and convergence.reason == "DIVERGED_INNER":

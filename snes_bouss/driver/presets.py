@@ -1,5 +1,6 @@
 """The options files in petsc_options/, as defaults under the user's options."""
 
+import re
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
@@ -23,6 +24,7 @@ class Size:
     ranks: int
     resolved: bool  # whether the mesh is fine enough for multigrid
     continuous_pressure: bool = False
+    further: tuple[tuple[str, str], ...] = ()  # the fields after the temperature, each with its split
 
 
 def all_files() -> list[str]:
@@ -90,6 +92,7 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     if "pc_two_level_type" in defaults and any("fieldsplit_" in option for option in given):
         defaults["pc_two_level_type"] = "fieldsplit"
     defaults = _spread(read_file(COMMON) | defaults, prefix, size.ranks)
+    defaults = _as_for_temperature(defaults | given, size) | defaults
     _refuse_depth_zero(defaults | given)
     _refuse_missing_types(given)
     _refuse_differenced_matrices(prefix, given)
@@ -129,7 +132,36 @@ def for_coarse_level(size: Size) -> Options:
     """Where multigrid serves the fine mesh, the options of a coarse level that is small enough for LU; else none."""
     if choose_linear(size)[0] != "direct" or (size.resolved and size.unknowns > _DIRECT_ON_COARSE[size.dim]):
         return {}
-    return _spread(read_file(COMMON) | _linear_file("direct", size), None, size.ranks)
+    direct = _spread(read_file(COMMON) | _linear_file("direct", size), None, size.ranks)
+    return _as_for_temperature(direct, size) | direct
+
+
+def _as_for_temperature(effective: Options, size: Size) -> Options:
+    """A further field is solved for as the temperature is: these are the options of its own solves."""
+    return {
+        name.replace(f"{solve}_temperature_", f"{solve}_{other}_"): value
+        for field, split in size.further
+        for solve, other in (("fieldsplit", field), ("picard", split))
+        for name, value in effective.items()
+        if f"{solve}_temperature_" in name
+    }
+
+
+def with_further_fields(effective: Options, size: Size) -> Options:
+    """What to change in lists of fields for PCFIELDSPLIT that leave out the further ones. Each joins the temperature,
+    or gets a split of its own if that has one."""
+    numbers = [str(3 + k) for k in range(len(size.further))]
+    changes: Options = {}
+    for name, value in effective.items() if numbers else ():
+        if (match := re.fullmatch(r"(.*pc_fieldsplit_)\d+_fields", name)) and "2" in value.split(","):
+            lists = [
+                v.split(",") for n, v in effective.items() if re.fullmatch(re.escape(match[1]) + r"\d+_fields", n) and v
+            ]
+            missing = [number for number in numbers if not any(number in each for each in lists)]
+            own = {f"{match[1]}{len(lists) + k}_fields": number for k, number in enumerate(missing)}
+            if "oseen" not in name:
+                changes |= own if value == "2" else {name: ",".join([value, *missing])}
+    return changes
 
 
 def _spread(defaults: Options, prefix: str | None, ranks: int) -> Options:

@@ -1,5 +1,6 @@
 """Saving a solver's state, and starting a solver from a saved one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.driver.system import System
-from snes_bouss.equations.discretization import Discretization, Scheme
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.discretization import Discretization, Scheme
+from snes_bouss.forms.fields import Fields
 from snes_bouss.mesh.adapted import AdaptedMesh, CutsDoNotFit
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.output import checkpoint
@@ -23,9 +24,7 @@ def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: M
     """Returns whether it wrote: a state that is not finite must not replace a checkpoint."""
     with np.errstate(all="ignore"):
         fields = system.fields_at(x)
-    if any(
-        anywhere(system.comm, ~np.isfinite(part)) for part in (fields.velocity, fields.pressure, fields.temperature)
-    ):
+    if any(anywhere(system.comm, ~np.isfinite(values)) for values in fields.values.values()):
         return False
     temperature = system.coefficients.temperature
     header = {
@@ -49,6 +48,16 @@ class Stored:
     header: dict[str, Any]
     source: Mesh
     fields: Fields
+
+    def mismatch(self, wanted: Collection[str]) -> list[str]:
+        """A warning, if a problem with these fields cannot take just what is stored."""
+        started = list(self.fields.values)
+        lacking, unused = ([name for name in names if name not in started] for names in (wanted, self.header["fields"]))
+        remarks = [f" It has no {' or '.join(lacking)}, which starts from rest."] * bool(lacking)
+        remarks += [f" Its {' and '.join(unused)} is not used."] * bool(unused)
+        return [
+            f"The checkpoint has other fields than the problem, and starts its {', '.join(started)}.{''.join(remarks)}"
+        ] * bool(remarks)
 
 
 def read(path: PathLike, system: System, requested: Mesh) -> Stored:
@@ -79,12 +88,16 @@ def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh
     except CutsDoNotFit:
         raise stored.refuse_mesh("it was adapted from one with other cells") from None
     scheme = Scheme(header["element"], header.get("degree", 2))
+    sizes = {name: shape[0] for name, shape in header["fields"].items()}
+    shared = [
+        each for each in system.spaces.fields.values() if sizes.get(each.name) == scheme.element_of(each, mesh.dim).size
+    ]
     try:
-        return stored.fields(Discretization(mesh, scheme))
+        return stored.fields(Discretization(mesh, scheme, shared))
     except InputError:
         if "degree" in header or mesh.midpoints is None:
             raise
     # A file with no degree is from before cells were curved, and refining then left new corners off the curve.
     # The cells are the same ones, and their values move with them.
-    fields = stored.fields(Discretization(source.distribute(system.comm, straight=True), scheme))
-    return replace(fields, spaces=Discretization(mesh, scheme))
+    fields = stored.fields(Discretization(source.distribute(system.comm, straight=True), scheme, shared))
+    return replace(fields, spaces=Discretization(mesh, scheme, shared))

@@ -36,7 +36,7 @@ class Settings:
             defaults, linear_solver = presets.all_defaults(self.prefix, size)
             self.default_tolerance = "snes_atol" not in options.listed(self.prefix)
             effective = defaults | options.prefixed(self.prefix, options.listed(self.prefix))
-        self._substitutes |= compat.isolating_superlu(effective)
+        self._substitutes |= compat.isolating_superlu(effective) | presets.with_further_fields(effective, size)
         self._options = defaults | self._options
         return linear_solver
 

@@ -13,14 +13,16 @@ from snes_bouss.driver import conclusion, presets, properties, restart
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
 from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
-from snes_bouss.equations import anchors, transfer
-from snes_bouss.equations.discretization import TEMPERATURE
+from snes_bouss.equations import transfer
 from snes_bouss.equations.equations import Equations
-from snes_bouss.equations.parameters import STATED, Parameters
-from snes_bouss.equations.scales import multigrid_peclet
+from snes_bouss.equations.scaling import multigrid_peclet
+from snes_bouss.forms.parameters import STATED, Parameters
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.output.files import PathLike
 from snes_bouss.output.solution import Solution
+from snes_bouss.physics.base import TEMPERATURE
+from snes_bouss.physics.registry import completed, with_resolved_mesh
+from snes_bouss.physics.transport import level
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks, regime
 from snes_bouss.results.convergence import Convergence
@@ -58,11 +60,12 @@ class Solver:
         compat.check_build()
         comm = PETSc.COMM_WORLD if comm is None else comm
         self.comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
+        problem = completed(problem)
         self.problem, self.prefix, self.given_options = problem, prefix or "", dict(options or {})
         self.requested_mesh = problem.mesh  # what checkpoints record as the user's choice
         self.settings = Settings(self.given_options, self.prefix, self.comm)
         with staged("Bouss set-up"), ExitStack() as undo:
-            resolved = problem.with_resolved_mesh()
+            resolved = with_resolved_mesh(problem)
             with self.options():
                 mesh = mesh or distribute(resolved, self.comm)
             self.system = System(self._discretize(resolved, mesh))
@@ -74,7 +77,7 @@ class Solver:
                 if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
                 self._judges = read.flag("bouss_check_resolution", True)
-                self.x = self.system.rest(read.optional_number("bouss_initial_temperature"))
+                self.x = self.system.rest(**self._starts(read))
                 self.snes = PETSc.SNES().create(self.comm)
                 undo.callback(self.x.destroy)
                 undo.callback(self.snes.destroy)
@@ -85,7 +88,14 @@ class Solver:
         self._recorder = Recorder(self.snes, self.settings)
         self._solved_ra: float | None = None  # the Rayleigh number that the state is known to solve
         self.stored: restart.Stored | None = None  # what `load` read, until the next solve
+        self.start_warnings: list[str] = []  # about that, for the next answer
         self._setup_seconds = perf_counter() - started
+
+    def _starts(self, read: database.Reader) -> dict[str, float | None]:
+        starts = {name: read.optional_number(f"bouss_initial_{name}") for name in self.system.spaces.scalars}
+        if (first := starts[TEMPERATURE]) is not None and (fault := self.system.equations.fault(first, first)):
+            raise InputError(f"{fault} Check -{self.prefix}bouss_initial_temperature.")
+        return starts
 
     def _discretize(self, problem: Problem, mesh: DistributedMesh) -> Equations:
         return discretize(problem, problem.coefficients(), mesh, self.settings.text("bouss_condense"))
@@ -99,7 +109,7 @@ class Solver:
     def solve(self) -> Solution:
         """Solve from the present state. Not converging is no error: look at `converged`."""
         started, self.stored = perf_counter(), None
-        self._hold_level()
+        self._hold_levels()
         conclusion.refuse_unlawful_walls(self.system.equations)
         with staged("Bouss solve"), self.options():
             convergence = self._solve_with_matching_properties()
@@ -113,19 +123,26 @@ class Solver:
             raise conclusion.OutsideTheLaws(solution, f"{fault} {advice}")
         return solution
 
-    def _hold_level(self) -> None:
-        """Where no wall fixes the temperature's level, the steady state keeps that of the present one."""
+    def _hold_levels(self) -> None:
+        """Where no wall fixes a scalar's level, the steady state keeps that of the present one."""
         equations = self.system.equations
-        parts = anchors.floating_parts(equations)
-        anchors.refuse_floating(equations, parts)
-        if parts and self.problem.mean_temperature is None:
-            level = anchors.mean_temperature(equations, parts, self.system.state(self.x).nodes[TEMPERATURE])
-            self.update(replace(self.problem, mean_temperature=level))
+        means: dict[str, Any] = {}
+        for scalar in equations.scalars:
+            scalar.refuse_floating(equations, parts := scalar.floating_parts(equations))
+            if parts and scalar.mean is None:
+                nodes = self.system.state(self.x).nodes[scalar.name]
+                means[f"mean_{scalar.name}"] = level.mean(equations, scalar.name, parts, nodes)
+        if means:
+            self.update(replace(self.problem, **means))
 
-    def free_level(self) -> None:
-        """For a run in time, which keeps or changes the level by itself."""
-        if self.problem.mean_temperature is not None:
-            self.problem = replace(self.problem, mean_temperature=None)
+    def _held_levels(self) -> dict[str, Any]:
+        return {f"mean_{each.name}": each.mean for each in self.system.equations.scalars if each.mean is not None}
+
+    def free_levels(self) -> None:
+        """For a run in time, which keeps or changes them by itself."""
+        if held := self._held_levels():
+            unstated: dict[str, Any] = dict.fromkeys(held)
+            self.problem = replace(self.problem, **unstated)
             self.system.restate(self.problem, self.system.coefficients.temperature)
 
     def conclude(
@@ -141,7 +158,9 @@ class Solver:
         convergence = convergence or replace(self._recorder.idle(self.x), converged=True, reason="CONVERGED_FNORM_ABS")
         equations, state = self.system.equations, self.system.state(self.x, at, rate)
         with staged("Bouss results"):
-            return conclusion.conclude(equations, state, convergence, purpose, judges_mesh=self._judges, **known)
+            solution = conclusion.conclude(equations, state, convergence, purpose, judges_mesh=self._judges, **known)
+        solution.warn("restart", self.start_warnings)
+        return solution
 
     def _solve_with_matching_properties(self) -> Convergence:
         """Where a fluid's temperature is not given, solve again until it lies near the middle of the solved range.
@@ -196,17 +215,18 @@ class Solver:
         """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
         if problem.mesh != self.problem.mesh:
             raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
-        if problem.mean_temperature is None and self.problem.mean_temperature is not None:
-            problem = replace(problem, mean_temperature=self.problem.mean_temperature)
+        problem = completed(
+            replace(problem, **{n: v for n, v in self._held_levels().items() if problem.get(n) is None})
+        )
         self._restate(problem)
         self.problem = problem
-        if problem.mean_temperature is not None:
+        if self._held_levels():
             self.system.hand_over_matrices(self.snes)
 
     def _restate(self, problem: Problem, fluid_temperature: float | None = None) -> None:
         old = self.system.scales
         self.system.restate(problem, fluid_temperature)
-        transfer.rescale(self.x, self.system.spaces, self.system.scales, old.speed, old.pressure)
+        transfer.rescale(self.x, self.system.equations, old.speed, old.pressure)
         self._state_is_for(self._solved_ra)
 
     def reset(self) -> None:
@@ -215,13 +235,14 @@ class Solver:
         rest.copy(self.x)
         rest.destroy()
         self._state_is_for(None)
+        self.start_warnings = []
 
     def start_from(self, solution: Solution) -> None:
         """Start the next solve from a solution on any mesh of the same domain."""
         system, old = self.system, solution.scales
         temperature = solution.state.temperature + solution.problem.zero - self.problem.zero
-        transfer.adopt(replace(solution.state, temperature=temperature), system.equations, self.x)
-        transfer.rescale(self.x, system.spaces, system.scales, old.speed, old.pressure)
+        transfer.adopt(solution.state.changed(temperature=temperature), system.equations, self.x)
+        transfer.rescale(self.x, system.equations, old.speed, old.pressure)
         self._state_is_for(solution.coefficients.ra)
 
     def save(self, path: PathLike, notes: Any = None) -> bool:
@@ -240,13 +261,14 @@ class Solver:
         fields, header, fluid = stored.fields, stored.header, self.problem.fluid
         if fluid is not None and (celsius := header.get("fluid_celsius")) is not None:
             self.system.restate(self.problem, fluid.within_table(celsius - self.problem.zero, self.problem.zero))
-        fields = replace(fields, temperature=fields.temperature + header.get("zero", 0.0) - self.problem.zero)
+        fields = fields.changed(temperature=fields.temperature + header.get("zero", 0.0) - self.problem.zero)
         transfer.adopt(fields, self.system.equations, self.x)
         # A file with no degree is from a release that measured the scales otherwise, so only another Ra rescales it.
         same_ra = fluid is not None or isclose(header["ra"], self.system.coefficients.ra)
         if not exact and ("degree" in header or not same_ra):
-            transfer.rescale(self.x, self.system.spaces, self.system.scales, header["speed"], header["pressure"])
+            transfer.rescale(self.x, self.system.equations, header["speed"], header["pressure"])
         self._state_is_for(header["ra"])
+        self.start_warnings = stored.mismatch(self.system.spaces.fields)
 
     def _state_is_for(self, ra: float | None) -> None:
         self._solved_ra, target = ra, self.system.coefficients.ra
@@ -265,7 +287,8 @@ class Solver:
 def _size(system: System) -> presets.Size:
     spaces = system.spaces
     resolved = system.cell_peclet <= multigrid_peclet(spaces.scheme)
-    return presets.Size(system.mesh.dim, spaces.layout.sizes[1], system.comm.size, resolved, not spaces.split)
+    further = tuple((name, spaces.fields[name].split) for name in spaces.scalars if name != TEMPERATURE)
+    return presets.Size(system.mesh.dim, spaces.layout.sizes[1], system.comm.size, resolved, not spaces.split, further)
 
 
 def solve(

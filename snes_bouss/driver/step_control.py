@@ -6,40 +6,32 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.driver.solver import Solver
-from snes_bouss.solvers.fields import local_positions
 from snes_bouss.support.arrays import Array
-from snes_bouss.support.parallel import global_max, global_range
+from snes_bouss.support.parallel import global_max
 
 _LEAST_SIZE = 1e-2  # of a field, in its natural scale
 _ROUND_OFF = 100 * np.finfo(float).eps
 
 
 class FieldNorm:
-    """The root mean square of velocity and temperature, each over its size in the state last given to `fit`.
+    """The root mean square of the fields that evolve, each over its size in the state last given to `fit`.
 
     `sizes` and `scales` hold, for this rank's entries of a state, that size and the problem's natural one. Both are
     zero for the pressure. Collective.
     """
 
     def __init__(self, solver: Solver) -> None:
-        fields, natural = solver.system.fields(), solver.system.scales
-        self.comm = solver.comm
-        self._velocity, self._temperature = (local_positions(fields[k], solver.x) for k in ("velocity", "temperature"))
-        self._count = self.comm.allreduce(len(self._velocity) + len(self._temperature))
-        self._length = solver.x.getLocalSize()
-        self.scales = self._by_field(natural.speed, natural.temperature)
+        self._system, self.comm = solver.system, solver.comm
+        self.scales = solver.system.by_field(solver.system.sizes)
+        self._count = self.comm.allreduce(np.count_nonzero(self.scales))
         self.fit(solver.x.array_r)
 
     def fit(self, state: Array) -> None:
-        speed = global_max(self.comm, state[self._velocity])
-        low, high = global_range(self.comm, state[self._temperature])
-        self.sizes = np.maximum(self._by_field(speed, high - low), _LEAST_SIZE * self.scales)
-        self.last_digit = _ROUND_OFF * self._by_field(speed, max(abs(low), abs(high)))
-
-    def _by_field(self, velocity: float, temperature: float) -> Array:
-        values = np.zeros(self._length)
-        values[self._velocity], values[self._temperature] = velocity, temperature
-        return values
+        system, owned = self._system, self._system.spaces.layout.owned
+        self.sizes = np.maximum(system.by_field(system.extents(state)), _LEAST_SIZE * self.scales)
+        self.last_digit = _ROUND_OFF * system.by_field(
+            {n: global_max(self.comm, state[owned[n]]) for n in system.sizes}
+        )
 
     def weights(self, sizes: Array | None = None) -> Array:
         """Entries times these have the norm as their Euclidean length, over all ranks."""

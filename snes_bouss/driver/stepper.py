@@ -12,7 +12,7 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.step_control import ErrorBudget, FieldNorm, steadied
 from snes_bouss.driver.time_options import WITHHELD, TimeOptions, completed
 from snes_bouss.driver.transient import Transient
-from snes_bouss.equations.parameters import Parameters
+from snes_bouss.forms.parameters import Parameters
 from snes_bouss.output.solution import Solution
 from snes_bouss.results.heat import WallHeat
 from snes_bouss.solvers.nonlinear.base import python_context

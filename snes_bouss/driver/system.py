@@ -1,25 +1,29 @@
 """The equations as PETSc sees them: vectors, matrices, and the callbacks of the SNES plugin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partialmethod
 
 import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.equations import onset, pressure, transfer
-from snes_bouss.equations.cells import CellState
-from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY, Discretization, Scheme
-from snes_bouss.equations.equations import NO_STATE, Equations, State
-from snes_bouss.equations.fields import Fields
+from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.matrices import Matrices
-from snes_bouss.equations.parameters import STATED, Parameters
-from snes_bouss.equations.placement import Placement, joined, periodic_pairs
-from snes_bouss.equations.rows import Rows
-from snes_bouss.equations.scales import Scales, multigrid_peclet
+from snes_bouss.equations.scaling import multigrid_peclet
+from snes_bouss.equations.setup import cuts_of, place, scheme_of, set_up
 from snes_bouss.fem.layout import Halo
+from snes_bouss.forms.fields import Fields
+from snes_bouss.forms.parameters import STATED, Parameters
+from snes_bouss.forms.rows import Rows
+from snes_bouss.forms.weak_form import NO_STATE, State
 from snes_bouss.mesh.coarsen import coarsen
 from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.physics.base import TEMPERATURE, VELOCITY, Setup
+from snes_bouss.physics.registry import kinds_of
+from snes_bouss.physics.scales import Scales
 from snes_bouss.problem.coefficients import Coefficients
+from snes_bouss.problem.placement import joined, periodic_pairs
 from snes_bouss.problem.problem import Problem
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
@@ -30,7 +34,6 @@ from snes_bouss.support.parallel import Comm, anywhere, global_max, global_range
 
 AUGMENTATION = 1e6  # LU then errs by about 1e-6, as much from the perturbation as from round-off
 _CELL_PECLET = 400  # beyond it, what a coarse level solves is no guide to the finer one
-_NO_ROLLS = 10  # a Rayleigh number below any onset
 _AS_START = Parameters(least_coarseness=1.0)  # with less divergence, a solution is nearer to that on the finer mesh
 
 
@@ -41,16 +44,14 @@ def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
 
 def discretize(problem: Problem, c: Coefficients, mesh: DistributedMesh, condense: str | None) -> Equations:
     with logged("BoussSetUp"):
-        scheme, placement = Scheme.of(problem, mesh.dim, condense), Placement(problem, mesh)
-        spaces = Discretization(mesh, scheme, placement.sheets, anywhere(mesh.comm, ~placement.solid))
-        return Equations(problem, c, spaces, placement)
+        return Equations(set_up(problem, c, mesh, scheme_of(problem, mesh.dim, condense)))
 
 
 class System:
-    """F(x) = 0 for x = (velocity, pressure, temperature) in the user's units, wall values included. Collective.
+    """F(x) = 0 for x = (velocity, pressure, temperature, further fields) in the user's units, wall values included.
 
     The rows of F are scaled by the problem's natural sizes, so that its norm does not depend on the units. Where a
-    method takes Parameters `at`, None means those of the stage that a solver last asked for with `set_load`.
+    method takes Parameters `at`, None means those that a solver last asked for with `set_load`. All are collective.
     """
 
     def __init__(self, equations: Equations, load: float = 1.0, base: Parameters = STATED) -> None:
@@ -69,23 +70,30 @@ class System:
     def restate(self, problem: Problem, temperature: float | None = None) -> None:
         """Change coefficients, sources and wall values, with a fluid's properties taken at `temperature`."""
         old, problem = self.equations, replace(problem, mesh=self.problem.mesh)
-        if Scheme.of(problem, self.mesh.dim, self.spaces.scheme.condense) != self.spaces.scheme:
+        if scheme_of(problem, self.mesh.dim, self.spaces.scheme.condense) != self.spaces.scheme:
             raise InputError(
                 "A solver's element, degree and symmetry cannot change, nor can it gain terms or a variable "
                 "conductivity. Make a new one, and use start_from."
             )
-        kinds = InputError(
-            "The kinds of wall, the solid regions and whether it radiates cannot change on a solver. Make a new one."
+        changed = InputError(
+            "The kinds of wall, the solid regions and the physics, such as whether it radiates, cannot change on a "
+            "solver. Make a new one."
         )
         pairs = periodic_pairs(problem, self.mesh), periodic_pairs(old.problem, self.mesh)
-        if pairs[0] != pairs[1] or problem.radiates != old.problem.radiates:
-            raise kinds
-        placement = Placement(problem, self.mesh)
-        masks = [(placement.solid, old.placement.solid), (placement.sheets, old.placement.sheets)]
-        new = Equations(problem, problem.coefficients(temperature), self.spaces, placement, old)
-        masks += [(new.constraints.fixed[name], old.constraints.fixed[name]) for name in FIELDS]
-        if any(anywhere(self.comm, first != second) for first, second in masks):
-            raise kinds
+        if pairs[0] != pairs[1] or kinds_of(problem) != old.setup.kinds:
+            raise changed
+        placement = place(problem, self.mesh)
+        new = Equations(Setup(problem, problem.coefficients(temperature), self.spaces, placement, old.setup.kinds), old)
+        masks = [
+            [
+                each.placement.solid,
+                *cuts_of(each.problem, each.placement).values(),
+                *(c.fixed for c in each.constraints.values()),
+            ]
+            for each in (new, old)
+        ]
+        if any(anywhere(self.comm, first != second) for first, second in zip(*masks, strict=True)):
+            raise changed
         self._drop_derived()
         self.equations, self._kept = new, (None, NO_STATE)
         self._matrices.restate(new)
@@ -133,13 +141,37 @@ class System:
 
     def hand_over_matrices(self, snes: PETSc.SNES) -> None:
         """A restated problem may need other ones."""
-        snes.setJacobian(self._on_jacobian, *self._matrices.of(FIELDS))
+        snes.setJacobian(self._on_jacobian, *self._matrices.of(self._matrices.all_fields))
 
-    def rest(self, temperature: float | None = None) -> PETSc.Vec:
-        """A new state with no flow and one temperature throughout, by default the reference one."""
-        x = self.spaces.layout.create_vector()
-        x.array[self.spaces.layout.owned[TEMPERATURE]] = self.scales.reference if temperature is None else temperature
+    def rest(self, temperature: float | None = None, **values: float | None) -> PETSc.Vec:
+        """A new state with no flow and one value of each scalar throughout, by default its own at rest."""
+        x, values[TEMPERATURE] = self.spaces.layout.create_vector(), temperature
+        for name in self.spaces.scalars:
+            value = values.get(name)
+            x.array[self.spaces.layout.owned[name]] = (
+                self.equations.field_scales[name].at_rest if value is None else value
+            )
         return x
+
+    def extents(self, x: Array) -> dict[str, float]:
+        """Of the fields that evolve, from this rank's entries of a state: the top speed, and each scalar's range."""
+        owned = self.spaces.layout.owned
+        ranges = {name: global_range(self.comm, x[owned[name]]) for name in self.spaces.scalars}
+        return {VELOCITY: global_max(self.comm, x[owned[VELOCITY]])} | {
+            name: high - low for name, (low, high) in ranges.items()
+        }
+
+    def by_field(self, values: Mapping[str, float], default: float = 0.0) -> Array:
+        """This rank's entries of a state that has one value for each of these fields."""
+        entries = np.full(self.spaces.layout.sizes[0], default)
+        for name, value in values.items():
+            entries[self.spaces.layout.owned[name]] = value
+        return entries
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """The natural ones of the fields that evolve."""
+        return {name: self.equations.field_scales[name].size for name in self.spaces.evolving}
 
     def state(self, x: PETSc.Vec, at: Parameters | None = None, rate: PETSc.Vec | None = None) -> State:
         """Solvers ask for the residual, the Jacobian and the fields at the same x, and one State serves them all."""
@@ -164,11 +196,11 @@ class System:
     def jacobian(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
         """The exact J + shift M, and the matrix to build its preconditioner from."""
         with logged("BoussJacobian"):
-            return self._linearize(FIELDS, CellState.jacobian, self.state(x, at), shift)
+            return self._linearize(self._matrices.all_fields, self.state(x, at), shift)
 
-    def _linearize(self, fields: tuple[str, ...], blocks: Callable, state: State, shift: float) -> protocol.Matrices:
+    def _linearize(self, fields: tuple[str, ...], state: State, shift: float) -> protocol.Matrices:
         self._latest, self._shift = state, shift  # the protocol's `pressure_operators` refer to these
-        return self._matrices.linearize(fields, blocks, state, shift)
+        return self._matrices.linearize(fields, state, shift)
 
     def _on_jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, preconditioner: PETSc.Mat) -> None:
         exact, perturbed = self.jacobian(x, shift=1e-6 * self._mean_flow_shift())
@@ -193,31 +225,41 @@ class System:
     # The plugin's callbacks; solvers/protocol.py describes them.
 
     def fields(self) -> dict[str, PETSc.IS]:
-        self._index_sets = self._index_sets or {name: self.spaces.layout.index_set(name) for name in FIELDS}
+        self._index_sets = self._index_sets or {name: self.spaces.layout.index_set(name) for name in self.spaces.fields}
         return self._index_sets
 
     def shifted_jacobian(self, x: PETSc.Vec, shift: float) -> protocol.Matrices:
         return self.jacobian(x, shift=shift)
 
-    def temperature_operator(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
+    def splits(self) -> dict[str, tuple[str, ...]]:
+        return self.spaces.splits
+
+    def split_operator(
+        self, name: str, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0
+    ) -> protocol.Matrices:
         with logged("BoussPicardOps"):
-            state = self.state(x, at)
-            # Still fluid takes no heat through an opening, and would heat up without end. So warm it for a short while.
-            is_vented = self.equations.placement.has("ambient") or self.equations.references.inlets
+            state, fields = self.state(x, at), self.spaces.splits[name]
+            if VELOCITY in fields:
+                shift = shift or 0.1 * self._mean_flow_shift()
+            # Still fluid takes nothing out through an opening, and would fill up without end. So give it a short while.
+            is_vented = any(scalar.is_vented for scalar in self.equations.scalars if scalar.name in fields)
             if is_vented and not anywhere(self.comm, state.nodes[VELOCITY]):
                 shift = shift or 1 / self.time_scale()
-            return self._linearize((TEMPERATURE,), CellState.temperature_operator, state, shift)
+            return self._linearize(fields, state, shift)
 
-    def oseen_operator(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
-        with logged("BoussPicardOps"):
-            shift = shift or 0.1 * self._mean_flow_shift()
-            return self._linearize((VELOCITY, PRESSURE), CellState.oseen_operator, self.state(x, at), shift)
+    temperature_operator, oseen_operator = (
+        partialmethod(split_operator, "temperature"),
+        partialmethod(split_operator, "oseen"),
+    )
 
     def norm_matrix(self) -> PETSc.Mat:
         return self._matrices.norm()
 
     def mass_matrix(self) -> PETSc.Mat:
-        return self._matrices.mass(FIELDS)
+        return self._matrices.mass(self._matrices.all_fields)
+
+    def exact_mass_matrix(self) -> PETSc.Mat:
+        return self._matrices.exact_mass()
 
     def set_shift(self, shift: float) -> None:
         self._shift = shift
@@ -237,31 +279,22 @@ class System:
         return self.scales.length / self.scales.speed
 
     def step_size(self, x: PETSc.Vec, step: PETSc.Vec) -> float:
-        owned, scales = self.spaces.layout.owned, self.scales
-        low, high = global_range(self.comm, x.array_r[owned[TEMPERATURE]])
-        top_speed = global_max(self.comm, x.array_r[owned[VELOCITY]])  # a plume outruns the flow along its body
-        sizes = {TEMPERATURE: max(high - low, scales.temperature), VELOCITY: max(top_speed, scales.speed)}
-        changes = []
-        for name, size in sizes.items():
-            space = self.spaces.spaces[name]
-            free = np.repeat(~self.equations.constraints.fixed[name][space.owned], space.components)
-            changes.append(np.abs(step.array_r[owned[name]]).max(initial=0.0, where=free) / size)
+        changes, natural = [], self.sizes
+        for name, extent in self.extents(x.array_r).items():  # a plume outruns the flow along its body
+            space, entries = self.spaces[name], step.array_r[self.spaces.layout.owned[name]]
+            free = np.repeat(~self.equations.constraints[name].fixed[space.owned], space.components)
+            changes.append(np.abs(entries).max(initial=0.0, where=free) / max(extent, natural[name]))
         return global_max(self.comm, np.nan_to_num(changes, nan=np.inf))
 
     def set_load(self, load: float) -> None:
         self._stage = replace(self._base, thickening=(self.load * load) ** -0.5)
 
     def disturbance(self, x: PETSc.Vec) -> Array | None:
-        equations, s, c, owned = self.equations, self.scales, self.coefficients, self.spaces.layout.owned[VELOCITY]
-        if c.ra * s.temperature * s.length**3 < _NO_ROLLS or global_max(self.comm, x.array_r[owned]) > 0.01 * s.speed:
-            return None
-        temperature = self.fields_at(x).temperature
-        lightness = c.laws.values("buoyancy", temperature) if c.laws.buoyancy else temperature * (-1) ** c.contracts
-        velocity = onset.disturbance(self.spaces, lightness, ~equations.placement.solid, equations.up)
+        velocity = onset.disturbance(self.equations, self.state(x))
         if velocity is None:
             return None
         values = np.zeros(x.getLocalSize())
-        values[owned] = (velocity * ~equations.constraints.fixed[VELOCITY][:, None])[self.spaces.velocity.owned].ravel()
+        values[self.spaces.layout.owned[VELOCITY]] = velocity[self.spaces[VELOCITY].owned].ravel()
         return values
 
     def coarsen(self) -> "System | None":

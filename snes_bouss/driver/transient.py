@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.step_control import ErrorBudget, FieldNorm
-from snes_bouss.equations.parameters import Parameters
+from snes_bouss.forms.parameters import Parameters
 from snes_bouss.solvers import protocol
 from snes_bouss.solvers.fields import field_dm
 from snes_bouss.solvers.nonlinear.base import Reason, linear_iterations
@@ -154,11 +154,8 @@ class Transient:
     def jacobian_is_stale(self) -> bool:
         return abs(self._stage_step - self._step) > _SAME_STEP * self._step
 
-    def temperature_operator(self, x: PETSc.Vec) -> Matrices:
-        return self._system.temperature_operator(x, at=Parameters(time=self._time), shift=self._learn_shift())
-
-    def oseen_operator(self, x: PETSc.Vec) -> Matrices:
-        return self._system.oseen_operator(x, at=Parameters(time=self._time), shift=self._learn_shift())
+    def split_operator(self, name: str, x: PETSc.Vec) -> Matrices:
+        return self._system.split_operator(name, x, Parameters(time=self._time), self._learn_shift())
 
     def _learn_shift(self) -> float:
         """A TS tells its shift only to the Jacobian's callback. So see what it makes of the last state plus 1."""
@@ -168,6 +165,14 @@ class Transient:
         return self._shift
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("fields", "norm_matrix", "mass_matrix", "pressure_operators", "coarse_space", "step_size"):
+        if name not in (
+            "fields",
+            "splits",
+            "norm_matrix",
+            "mass_matrix",
+            "pressure_operators",
+            "coarse_space",
+            "step_size",
+        ):
             raise AttributeError(name)
         return protocol.optional(self._steady, name)

@@ -15,7 +15,7 @@ from snes_bouss.support.options import Options
 
 # How options begin that nested solvers get copies of, under longer prefixes
 _HANDED_DOWN = (*options.LINEAR, "picard_", "amg_", "stage_", "coarse_", "snes_continuation_")
-_OPTIONAL_PARTS = ("coarse_", "onset_", "picard_temperature_", "picard_oseen_", "amg_")  # they run only where needed
+_OPTIONAL_PARTS = ("coarse_", "onset_", "picard_", "amg_")  # they run only where needed
 _OF_THE_SOLVER = (*_HANDED_DOWN, *_OPTIONAL_PARTS, "snes_", "npc_", "bouss_")
 _OF_ANALYSES = ("ts_", "eps_", "st_", "bv_", "ds_", "stability_", "branch_")  # read after the steady solve
 # What PETSc reads as it ends, or only when something goes wrong

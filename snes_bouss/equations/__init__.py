@@ -1,1 +1,1 @@
-"""The Boussinesq equations as a sum of terms, and their discrete system."""
+"""A problem's pieces of physics put together: its scales, its residual, its matrices and their coarser levels."""

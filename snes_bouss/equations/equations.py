@@ -1,31 +1,88 @@
-"""A problem's discrete equations: the residual, and the part of its derivative that no cell holds."""
+"""A problem's discrete equations: all that its pieces of physics declare, and the residual that it makes."""
+
+from collections.abc import Callable, Collection
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 
-from snes_bouss.equations import anchors
-from snes_bouss.equations.discrete_problem import NO_STATE, DiscreteProblem, Nodes, State
-from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY, Discretization
-from snes_bouss.equations.fields import Fields
-from snes_bouss.equations.placement import Placement
-from snes_bouss.problem.coefficients import Coefficients
-from snes_bouss.problem.problem import Problem
+from snes_bouss.equations import scaling
+from snes_bouss.equations.setup import pieces_of
+from snes_bouss.forms.data import merged
+from snes_bouss.forms.distant import Linearized
+from snes_bouss.forms.field import FieldScale
+from snes_bouss.forms.parameters import Parameters
+from snes_bouss.forms.point import Numbers, Point
+from snes_bouss.forms.rows import Rows
+from snes_bouss.forms.weak_form import Nodes, State, WeakForm
+from snes_bouss.physics.base import FLOW, VELOCITY, Physics, Setup
+from snes_bouss.physics.energy import Energy
+from snes_bouss.physics.flow.flow import Flow
+from snes_bouss.physics.own_terms import OwnTerms
+from snes_bouss.physics.transport.transported import Transported
 from snes_bouss.support.arrays import Array, sum_into
+from snes_bouss.support.errors import InputError
 
-__all__ = ["NO_STATE", "Equations", "State"]
+_Kind = TypeVar("_Kind", bound=Physics)
 
 
-class Equations(DiscreteProblem):
-    def __init__(
-        self,
-        problem: Problem,
-        c: Coefficients,
-        spaces: Discretization,
-        placement: Placement,
-        like: "Equations | None" = None,
-    ) -> None:
-        super().__init__(problem, c, spaces, placement, like)
-        self.anchors = anchors.find(self)
-        self.anchors_level = any(anchor.field == TEMPERATURE for anchor in self.anchors)
+class Equations(WeakForm):
+    """`foreign` are the equations to which the user has added terms. `like` are earlier equations on the same spaces,
+    whose geometry is taken over. Collective."""
+
+    def __init__(self, setup: Setup, like: "Equations | None" = None) -> None:
+        self.setup, self.problem, self.coefficients = setup, setup.problem, setup.coefficients
+        self.placement, self.pieces = setup.placement, (pieces := pieces_of(setup))
+        self.flow, self.energy, own = self.all_of(Flow)[0], self.all_of(Energy)[0], self.all_of(OwnTerms)[0]
+        self.up, self.references, self.scalars = self.flow.up, self.energy.references, self.all_of(Transported)
+        if fault := self.fault(*self.references.stated):
+            raise InputError(fault)
+        self.terms = [term for piece in pieces if type(piece) not in self.problem.physics for term in piece.terms()]
+        points: list[Any] = [kind.point for kind in setup.kinds]
+        self.foreign, self.point = (
+            {term.equation for term in own.foreign},
+            _joined(*points),
+        )
+        self.calls_user = bool(self.coefficients.laws or self.foreign or self.problem.physics)
+        self.distants = [distant for piece in pieces for distant in piece.distants()]
+        super().__init__(setup.spaces, pieces, self.problem.depends_on_time, like)
+
+        self.scales = scaling.measure(self, self.energy)
+        for piece in pieces:
+            self.scales = piece.rescaled(self.scales, self)
+        self.field_scales: dict[str, FieldScale] = {}
+        for piece in pieces:
+            self.field_scales |= piece.field_scales(self, self.scales)
+        s, dim = self.scales, self.mesh.dim
+        self.cell_peclet = s.cell_peclet(self.mesh, self.spaces.degree)
+        cell = (s.mesh_length**dim / self.mesh.cell_counts.sum()) ** (1 - 2 / dim) * s.area / s.length ** (dim - 1)
+        self.rows = Rows(self, self.field_scales, cell)
+        anchors = [anchor for piece in pieces for anchor in piece.anchors(self, s)]
+        self.anchors = [anchor for anchor in anchors if not (anchor.field == VELOCITY and FLOW in self.foreign)]
+
+    def all_of(self, kind: type[_Kind]) -> list[_Kind]:
+        return [piece for piece in self.pieces if isinstance(piece, kind)]
+
+    def numbers(self, at: Parameters) -> Numbers:
+        known = self.field_scales
+        references = {
+            f"reference {name}": known[name].reference if name in known else 0.0 for name in self.spaces.fields
+        }
+        return merged([{"time": at.time}, references, *(piece.numbers(at, self.scales) for piece in self.pieces)])
+
+    def fault(self, low: float, high: float) -> str:
+        """Why the laws do not hold for fluid with this range of temperature, if they do not."""
+        return next(filter(None, (piece.fault(low, high) for piece in self.pieces)), "")
+
+    def is_anchored(self, name: str) -> bool:
+        return any(anchor.field == name for anchor in self.anchors)
+
+    @property
+    def pins_properties(self) -> bool:
+        """With no stated temperature, the properties' is also that of still fluid outside, or at the mean pressure. A
+        run in time must then keep it."""
+        is_reference = self.scales.reference == self.coefficients.temperature and not self.problem.wall_temperatures()
+        return is_reference and bool(self.references.is_open or self.mesh.periodicity)
 
     def residual(self, state: State) -> dict[str, Array]:
         """This rank's part (nodes, components) of each field's scaled rows."""
@@ -36,22 +93,25 @@ class Equations(DiscreteProblem):
     def _residual(self, state: State) -> dict[str, Array]:
         states, rows = self.cell_states(state), {}
         with self.guarded():
-            parts = [cells.residual() for cells in states]
+            parts = [cells.residual(self.spaces.fields) for cells in states]
         fixed_values = self.conditions(state.at.time).fixed_values
         for name, space in self.spaces.spaces.items():
             of_cells = self.by_cell([part[name] for part in parts], (space.nodes_per_cell, space.components))
             equations = sum_into(space.size, space.cell_nodes, of_cells)
             for anchor in (anchor for anchor in self.anchors if anchor.field == name):
                 equations += anchor.pull(anchor.amount(state.nodes[name] - anchor.target * anchor.pattern))
-            rows[name] = self.rows.weigh(name, np.arange(space.size), equations[..., None])[..., 0]
-            rows[name] += self.rows.violation(name, state.nodes[name], fixed_values[name]) * space.owned[:, None]
+            violation = self.rows.violation(name, state.nodes[name], fixed_values[name])
+            rows[name] = self.rows.weighed(name, equations) + violation * space.owned[:, None]
         return rows
 
     # What joins unknowns that share no cell, and so stays out of the sparse matrices
 
-    def reaches_far(self, fields: tuple[str, ...]) -> bool:
-        by_temperature = TEMPERATURE in fields and bool(self.surfaces or (self.outlets and VELOCITY in fields))
-        return by_temperature or any(anchor.field in fields for anchor in self.anchors)
+    def _relays_among(self, fields: Collection[str]) -> list:
+        blocks = self.outline.far_blocks if self.relays else {}
+        return [relay for relay in self.relays if any({*block} <= {*fields} for block in blocks[relay.distant.name])]
+
+    def reaches_far(self, fields: Collection[str]) -> bool:
+        return bool(self._relays_among(fields)) or any(map(self.is_anchored, fields))
 
     def anchoring(self) -> dict[str, Array]:
         """(nodes, components) by field: the diagonal that stands in for the anchors in the sparse matrices."""
@@ -61,30 +121,36 @@ class Equations(DiscreteProblem):
             diagonals[anchor.field] = np.maximum(diagonals.get(anchor.field, 0.0), rate[:, None] + 0 * anchor.pattern)
         return diagonals
 
-    def far_derivative(self, state: State, change: Nodes) -> dict[str, Array]:
-        """This rank's part (nodes, components) of what the sparse matrices leave out of the rows' derivative in the
-        direction `change`, for its fields. Collective."""
-        rows, physics = {name: np.zeros(values.shape) for name, values in change.items()}, self.physics(state.at)
-        if self.surfaces and TEMPERATURE in change:
-            emitted = self.surfaces.emitted_change(state.nodes[TEMPERATURE], change[TEMPERATURE])
-            absorbed = self.surfaces.absorbed(self.exchange.irradiation(emitted))
-            rows[TEMPERATURE] -= physics.kappa / self.coefficients.conductivity * absorbed
-        if self.outlets and {VELOCITY, TEMPERATURE} <= change.keys():
-            rows[VELOCITY] += self.outlets.pushed(state.nodes[TEMPERATURE], change[TEMPERATURE], physics)
-        for anchor in (anchor for anchor in self.anchors if anchor.field in change):
-            rows[anchor.field] += anchor.pull(anchor.amount(change[anchor.field]))
-        rows = {name: self.rows.weigh(name, np.arange(len(r)), r[..., None])[..., 0] for name, r in rows.items()}
-        for name, diagonal in self.anchoring().items():
-            if name in change:
-                rows[name] -= diagonal * change[name] * self.spaces.spaces[name].owned[:, None]
-        return rows
-
-    def fields(self, state: State) -> Fields:
-        """The whole fields, interior unknowns included."""
-        spaces, states = self.spaces, self.cell_states(state)
+    def far_derivative(
+        self, state: State, fields: Collection[str], weights: tuple[float, float]
+    ) -> Callable[[Nodes], dict[str, Array]]:
+        """What the sparse matrices leave out of these fields' Jacobian or Picard operator, times `weights[0]`, and of
+        their mass matrix, times `weights[1]`. It maps a change to this rank's part of the rows. Both are collective."""
+        make, picard = self.cell_state_maker(state), len(fields) < len(self.spaces.fields)
+        relays = self._relays_among(fields)
         with self.guarded():
-            parts = [(c.unknowns[VELOCITY], c.pressure(), c.unknowns[TEMPERATURE][..., 0]) for c in states]
-        sizes = spaces.velocity.element.size, spaces.whole_pressure.size, spaces.temperature.element.size
-        shapes = (sizes[0], self.mesh.dim), sizes[1:2], sizes[2:]
-        velocity, pressure, theta = (self.by_cell([p[k] for p in parts], shape) for k, shape in enumerate(shapes))
-        return Fields(spaces, velocity, pressure, theta + self.scales.reference)
+            parts = [
+                Linearized(relay, {k: make(k) for k in relay.numbers}, fields, weights, picard) for relay in relays
+            ]
+        anchors = [anchor for anchor in self.anchors if anchor.field in fields and weights[0]]
+        diagonals = {anchor.field: self.anchoring()[anchor.field] for anchor in anchors}
+
+        def apply(change: Nodes) -> dict[str, Array]:
+            rows = {name: np.zeros(values.shape) for name, values in change.items()}
+            for part in parts:
+                part.add_to(rows, change)
+            for anchor in anchors:
+                rows[anchor.field] += anchor.pull(anchor.amount(change[anchor.field]))
+            rows = {name: self.rows.weighed(name, values) for name, values in rows.items()}
+            for name, diagonal in diagonals.items():
+                rows[name] -= diagonal * change[name] * self.spaces[name].owned[:, None]
+            return rows
+
+        return apply
+
+
+@cache
+def _joined(*points: Any) -> type[Point]:
+    """One class with the quantities of all. Each piece's may build on the earlier ones', through `super()`."""
+    ordered = list(dict.fromkeys(reversed(points)))
+    return type("Point", tuple(p for p in ordered if not any(issubclass(o, p) for o in ordered if o is not p)), {})

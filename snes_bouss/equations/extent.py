@@ -5,9 +5,9 @@ from math import pi
 
 import numpy as np
 
-from snes_bouss.equations.discretization import Discretization
-from snes_bouss.equations.placement import Placement
+from snes_bouss.forms.discretization import Discretization
 from snes_bouss.mesh import simplex
+from snes_bouss.problem.placement import Placement
 from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_range

@@ -1,108 +1,118 @@
 """The PETSc matrices of a problem's equations, each made when it is first needed and then refilled."""
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.equations.assembly import Operator
-from snes_bouss.equations.cells import CellState
-from snes_bouss.equations.discretization import FIELDS, PRESSURE, TEMPERATURE, VELOCITY
-from snes_bouss.equations.equations import NO_STATE, Equations, State
-from snes_bouss.equations.point import Point
-from snes_bouss.equations.pressure import lumped_mass
+from snes_bouss.equations.equations import Equations
+from snes_bouss.equations.pressure import Compliance
 from snes_bouss.fem.integration import Blocks
 from snes_bouss.fem.layout import Halo, Layout
-from snes_bouss.fem.quantity import Quantity, inner
+from snes_bouss.fem.quantity import ZERO, Quantity, inner
+from snes_bouss.forms.assembly import Operator
+from snes_bouss.forms.cells import CellState
+from snes_bouss.forms.weak_form import NO_STATE, State
+from snes_bouss.physics.base import PRESSURE, VELOCITY
+from snes_bouss.physics.flow.point import FlowPoint
 from snes_bouss.solvers import protocol
 
-_DIAGONAL = [(VELOCITY, VELOCITY), (TEMPERATURE, TEMPERATURE)]
-_COUPLED = [*_DIAGONAL, (VELOCITY, PRESSURE), (PRESSURE, VELOCITY), (VELOCITY, TEMPERATURE), (TEMPERATURE, VELOCITY)]
+_Key = tuple[str, tuple[str, ...]]  # derivative, mass or norm; and the fields
 
 
 class Matrices:
     """They keep their identity and their sparsity when the problem is restated, so that solvers keep their set-up.
 
-    `augmentation` is the augmented Lagrangian's gamma over nu + U L + shift L^2: the preconditioning matrices carry
+    `augmentation` is the augmented Lagrangian's gamma over the flow's resistance: the preconditioning matrices carry
     minus the lumped pressure mass over gamma in their pressure block. With 0 they are the sparse operators themselves.
     """
 
     def __init__(self, equations: Equations, augmentation: float) -> None:
-        self.augmentation = augmentation
-        self._operators: dict[tuple[str, tuple[str, ...]], Operator] = {}
-        self._completed: dict[tuple[str, ...], _Completed] = {}
+        self.augmentation, self.all_fields = augmentation, tuple(equations.spaces.fields)
+        self._operators: dict[_Key, Operator] = {}
+        self._completed: dict[_Key, _Completed] = {}
         self.restate(equations)
 
     def restate(self, equations: Equations) -> None:
-        self._equations, self._pressure_mass = equations, lumped_mass(equations)
-        self._mass_at = NO_STATE
+        self._equations, self._compliance, self._mass_at = equations, Compliance(equations), NO_STATE
         self._current: set[Operator] = set()  # those whose parts that depend on no state are up to date
 
     def _operator(self, kind: str, fields: tuple[str, ...]) -> Operator:
         if (kind, fields) not in self._operators:
-            layout = Layout({name: self._equations.spaces.spaces[name] for name in fields})
-            blocks = [block for block in (_COUPLED if kind == "derivative" else _DIAGONAL) if set(block) <= set(fields)]
-            paired = (PRESSURE, VELOCITY) in blocks and self.augmentation > 0
-            if (PRESSURE, VELOCITY) in blocks and not paired:  # zeros, as room for an incomplete LU's fill
-                blocks.append((PRESSURE, PRESSURE))
-            self._operators[kind, fields] = Operator(layout, blocks, paired)
+            outline, spaces = self._equations.outline, self._equations.spaces
+            blocks = {
+                "derivative": outline.blocks,
+                "mass": outline.mass_blocks,
+                "norm": {(n, n) for n in spaces.evolving},
+            }
+            is_saddle = kind == "derivative" and PRESSURE in fields
+            # An incomplete LU needs room for its fill in the pressure's block.
+            room = {(PRESSURE, PRESSURE)} if is_saddle and not self.augmentation else set()
+            self._operators[kind, fields] = Operator(spaces, fields, blocks[kind] | room, is_saddle and not room)
         return self._operators[kind, fields]
+
+    def _whole(self, kind: str, fields: tuple[str, ...]) -> PETSc.Mat:
+        """The sparse matrix, or a shell that adds what that leaves out."""
+        sparse = self._operator(kind, fields)
+        if (kind, fields) not in self._completed and self._equations.reaches_far(fields):
+            self._completed[kind, fields] = _Completed(sparse)
+        return self._completed[kind, fields].shell if (kind, fields) in self._completed else sparse.matrix
 
     def of(self, fields: tuple[str, ...]) -> protocol.Matrices:
         """The operator on these fields, and the matrix to build its preconditioner from."""
-        sparse = self._operator("derivative", fields)
-        if not (fields in self._completed or self._equations.reaches_far(fields)):
-            return sparse.matrix, sparse.preconditioner
-        if fields not in self._completed:
-            self._completed[fields] = _Completed(sparse)
-        return self._completed[fields].shell, sparse.preconditioner
+        return self._whole("derivative", fields), self._operator("derivative", fields).preconditioner
 
-    def linearize(
-        self, fields: tuple[str, ...], cell_matrices: Callable[[CellState], Blocks], state: State, shift: float
-    ) -> protocol.Matrices:
-        """Fill them with these cell matrices at a state, plus `shift` times the mass matrix."""
+    def linearize(self, fields: tuple[str, ...], state: State, shift: float) -> protocol.Matrices:
+        """Fill them with the Jacobian at a state, or with a split's Picard operator; plus `shift` times the mass."""
         equations, sparse, matrices = self._equations, self._operator("derivative", fields), self.of(fields)
-        sparse.assemble(equations, state, cell_matrices)
+        is_split = fields != self.all_fields
+        blocks = partial(CellState.picard_operator, fields=fields) if is_split else CellState.jacobian
+        sparse.assemble(equations, state, blocks, equations.rows, pinned=True)
         sparse.add_diagonal(equations.anchoring())
-        if fields == (VELOCITY, PRESSURE) and sparse not in self._current:
+        if is_split and PRESSURE in fields and sparse not in self._current and not equations.is_anchored(PRESSURE):
             _ignore_pressure_levels(equations, sparse.layout, matrices[0])
             self._current.add(sparse)
-        if equations.problem.terms:  # theirs may depend on the state
+        if equations.foreign or equations.flow.compresses:  # then the mass may depend on the state
             self._mass_at = state
             self._current -= {operator for (kind, _), operator in self._operators.items() if kind == "mass"}
         if shift:
             sparse.matrix.axpy(shift, self.mass(fields), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         if sparse.preconditioner is not sparse.matrix:
-            s = equations.scales
-            gamma = self.augmentation * (equations.physics(state.at).nu + (s.speed + abs(shift) * s.length) * s.length)
-            sparse.perturb({PRESSURE: -self._pressure_mass / gamma})
-        if fields in self._completed:
-            self._completed[fields].move_to(equations, state)
+            sparse.perturb({PRESSURE: -self._compliance(state.at, shift) / self.augmentation})
+        for kind, weights in (("derivative", (1.0, shift)), ("mass", (0.0, 1.0))):
+            if completed := self._completed.get((kind, fields)):
+                completed.move_to(partial(equations.far_derivative, state, fields, weights))
         return matrices
 
     def mass(self, fields: tuple[str, ...]) -> PETSc.Mat:
-        """At the state of the latest `linearize`."""
+        """Its sparse part, at the state of the latest `linearize`."""
+        return self._filled(self._operator("mass", fields), lambda cells: cells.mass(fields), self._mass_at, True)
 
-        def blocks(cells: CellState) -> Blocks:
-            return {key: block for key, block in cells.mass().items() if key[0] in fields}
-
-        return self._filled(self._operator("mass", fields), blocks, self._mass_at, scaled=True)
+    def exact_mass(self) -> PETSc.Mat:
+        """Of all fields. It may be multiplied by only after a `linearize` with a shift."""
+        sparse = self.mass(self.all_fields)
+        return self._whole("mass", self.all_fields) if self._mass_at is not NO_STATE else sparse
 
     def norm(self) -> PETSc.Mat:
-        """The paper's B-norm: nu |grad u|^2 + kappa |grad T|^2."""
-        c = self._equations.coefficients
+        """The paper's B-norm: nu |grad u|^2 + kappa |grad T|^2, and likewise for further fields."""
+        scales = self._equations.field_scales
 
-        def energy(at: Point) -> Quantity:
-            return c.nu * inner(at.grad_u, at.grad_v) + c.kappa * (at.grad_theta @ at.grad_chi)
+        def energy(at: FlowPoint) -> Quantity:
+            of_scalars = (
+                scales[n].norm_weight * (at.grad(n) @ at.grad_test(n)) for n in self._equations.spaces.scalars
+            )
+            return scales[VELOCITY].norm_weight * inner(at.grad_u, at.grad_v) + sum(of_scalars, ZERO)
 
-        operator = self._operator("norm", FIELDS)
-        return self._filled(operator, lambda cells: cells.bilinear(energy), NO_STATE, scaled=False)
+        return self._filled(
+            self._operator("norm", self.all_fields), lambda cells: cells.bilinear(energy), NO_STATE, False
+        )
 
     def _filled(
-        self, operator: Operator, cell_matrices: Callable[[CellState], Blocks], state: State, scaled: bool
+        self, operator: Operator, blocks: Callable[[CellState], Blocks], state: State, scaled: bool
     ) -> PETSc.Mat:
         if operator not in self._current:
-            operator.assemble(self._equations, state, cell_matrices, scaled, pinned=False)
+            operator.assemble(self._equations, state, blocks, self._equations.rows if scaled else None)
             self._current.add(operator)
         return operator.matrix
 
@@ -116,10 +126,10 @@ class Matrices:
 def _ignore_pressure_levels(equations: Equations, layout: Layout, oseen: PETSc.Mat) -> None:
     """Give the matrix the null space of the closed bodies of fluid. Otherwise round-off moves their pressures' levels
     at each Picard step, which a norm of the whole step would see as a failure to converge."""
-    space, piece, levels = equations.spaces.pressure, equations.constraints.fluid_piece, []
-    for closed in np.flatnonzero(equations.constraints.closed):
+    space, walls, levels = equations.spaces[PRESSURE], equations.flow.boundary, []
+    for closed in np.flatnonzero(walls.closed):
         levels.append(layout.create_vector())
-        layout.insert(levels[-1], {PRESSURE: 1.0 * space.touching(piece == closed)[:, None]})
+        layout.insert(levels[-1], {PRESSURE: 1.0 * space.touching(walls.body == closed)[:, None]})
         levels[-1].normalize()
     null_space = PETSc.NullSpace().create(vectors=levels, comm=equations.comm)
     oseen.setNullSpace(null_space)
@@ -131,29 +141,31 @@ class _Completed:
     """`shell` multiplies by a sparse matrix plus Equations.far_derivative, which is dense and so never assembled."""
 
     def __init__(self, sparse: Operator) -> None:
-        layout, self._sparse = sparse.layout, sparse.matrix
-        self._halo, self._work = Halo(layout), layout.create_vector()
-        self.shell = PETSc.Mat().createPython((layout.sizes, layout.sizes), _Product(self._multiply), comm=layout.comm)
+        layout = sparse.layout
+        self._context = _Sum(sparse.matrix, Halo(layout), layout.create_vector())
+        self.shell = PETSc.Mat().createPython((layout.sizes, layout.sizes), self._context, comm=layout.comm)
         self.shell.setUp()
 
-    def move_to(self, equations: Equations, state: State) -> None:
-        self._equations, self._state = equations, state
+    def move_to(self, make: Callable[[], Callable]) -> None:
+        self._context.far = cache(make)
         self.shell.assemble()
 
-    def _multiply(self, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._halo.sum_into(self._work, self._equations.far_derivative(self._state, self._halo.read(x)))
-        self._sparse.multAdd(x, self._work, y)
-
     def destroy(self) -> None:
-        for part in (self.shell, self._halo, self._work):
+        for part in (self.shell, self._context.halo, self._context.work):
             part.destroy()
 
 
-class _Product:
-    """The context of a Python Mat."""
+class _Sum:
+    """The context of that Python Mat. `far()` gives the dense part; its diagonal is left out."""
 
-    def __init__(self, multiply: Callable[[PETSc.Vec, PETSc.Vec], None]) -> None:
-        self._multiply = multiply
+    far: Callable[[], Callable]
+
+    def __init__(self, sparse: PETSc.Mat, halo: Halo, work: PETSc.Vec) -> None:
+        self._sparse, self.halo, self.work = sparse, halo, work
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._multiply(x, y)
+        self.halo.sum_into(self.work, self.far()(self.halo.read(x)))
+        self._sparse.multAdd(x, self.work, y)
+
+    def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
+        self._sparse.getDiagonal(diagonal)

@@ -22,26 +22,29 @@ class Facets:
         self._shape, self._nodes = mapping.shape_of(mesh, self.cell)
         self._rule = rule.points.reshape(mesh.dim + 1, -1, mesh.dim + 1)
         self.points = self.values(self._shape) @ self._nodes
-        self.normals, self.weights, self._inverse = self._frames(self._rule)
+        self.normals, self.weights = self._frames(self._rule)
         self.weights = self.weights * rule.weights[: self._rule.shape[1]]
         if axisymmetric:
             self.weights = self.weights * (2 * pi * self.points[..., 0].clip(min=0))
         self.area = self.weights.sum(axis=1)
 
-    def _frames(self, points: Array) -> tuple[Array, Array, Array]:
-        """Normals, area densities and inverse Jacobians at barycentric points (d + 1, q, d + 1), given by side."""
+    def _frames(self, points: Array) -> tuple[Array, Array]:
+        """Normals and area densities at barycentric points (d + 1, q, d + 1), given by side."""
         spans = (self._nodes - self._nodes[:, :1]).transpose(0, 2, 1)[:, None]
         inverse, determinant = mapping.invert(spans @ self._shape.gradients(points)[self.side])
-        return *mapping.outward_normals(inverse, determinant, self.side[:, None]), inverse
+        return mapping.outward_normals(inverse, determinant, self.side[:, None])
 
     def values(self, element: Element) -> Array:
         """(facets, q, n) basis functions at the points."""
         return element.values(self._rule)[self.side]
 
-    def normal_derivative(self, element: Element, coefficients: Array) -> Array:
-        """(facets, q) for a scalar field given on all cells as (cells, n)."""
-        slopes = np.einsum("fqnk,fn->fqk", element.gradients(self._rule)[self.side], coefficients[self.cell])
-        return np.einsum("fqk,fqki,fqi->fq", slopes, self._inverse, self.normals)
+    def indicator(self, of_cells: Array) -> Array:
+        """(facets, q) from a mask, or values, (cells, d + 1)."""
+        return of_cells[self.cell, self.side, None] * np.ones(self.weights.shape)
+
+    def mean(self, density: Array) -> Array:
+        """(facets,) from (facets, q)."""
+        return (self.weights * density).sum(axis=1) / self.area
 
     def moments(self, element: Element, density: Array) -> Array:
         """(facets, n) integrals of `density` (facets, q) times each basis function."""

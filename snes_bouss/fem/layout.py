@@ -45,11 +45,14 @@ class Layout:
         for name, at_nodes in values.items():
             vector.array[self.owned[name]] = at_nodes[self.spaces[name].owned].ravel()
 
-    def create_matrix(self, blocks: Iterable[tuple[str, str]]) -> PETSc.Mat:
-        """An AIJ matrix with room for the given (row field, column field) blocks and for the diagonal."""
+    def create_matrix(self, blocks: Iterable[tuple[str, str]], more: Iterable[tuple[str, Array]] = ()) -> PETSc.Mat:
+        """An AIJ matrix with room for the given (row field, column field) blocks and for the diagonal, and in the rows
+        of some fields for `more` (nodes,) entries."""
         counts = {name: np.zeros((space.size, 2)) for name, space in self.spaces.items()}
         for row, column in blocks:
             counts[row] += self.spaces[column].components * self.spaces[row].neighbours(self.spaces[column])
+        for row, room in more:
+            counts[row] += room[:, None]
         rows = [
             np.repeat(space.combine(counts[name])[space.owned], space.components, axis=0)
             for name, space in self.spaces.items()

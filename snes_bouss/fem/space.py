@@ -25,7 +25,7 @@ class Space:
         condensed: bool = False,
         cut: Array | None = None,
     ) -> None:
-        self.mesh, self.element, self.components, self._is_cut = mesh, element, components, cut is not None
+        self.mesh, self.element, self.components, self._cut = mesh, element, components, cut
         comm, cells = mesh.comm, len(mesh.corners)
         inner = 0 if condensed else element.size - element.outer_size
         own = np.arange(cells * inner)
@@ -67,6 +67,19 @@ class Space:
         points[self.cell_nodes] = shape.values(self.element.nodes[: self.nodes_per_cell]) @ nodes
         return points
 
+    def points_within(self, last: Array | bool = False) -> Array:
+        """Each node, moved a hair into one of its cells, so that it is on the right side of a cut. That is one of the
+        cells in the mask `last` only if it has no other."""
+        points, centres = self.points(), np.empty((self.size, self.mesh.dim))
+        last = np.broadcast_to(last, len(self.cell_nodes))
+        for cells in (last, ~last):
+            centres[self.cell_nodes[cells]] = self.mesh.corners[cells].mean(axis=1, keepdims=True)
+        return points + 1e-7 * (centres - points)
+
+    def shares(self, of_cells: Array) -> Array:
+        """(nodes,): a quantity of the cells (cells,), shared evenly among their nodes. Collective."""
+        return self.assemble(np.outer(of_cells, np.ones(self.nodes_per_cell)) / self.nodes_per_cell)
+
     def combine(self, values: Array, operation: np.ufunc = np.add) -> Array:
         """Combine what the ranks hold for each node (nodes, ...), and give all of them the result. Collective."""
         values = values.copy()
@@ -93,7 +106,8 @@ class Space:
 
     def neighbours(self, other: "Space") -> Array:
         """(nodes, 2): how many nodes of `other` share a cell here with each node, and have its owner or another."""
-        key = "neighbours", *((space.element, space.nodes_per_cell, space._is_cut) for space in (self, other))
+        cuts = [None if space._cut is None else space._cut.tobytes() for space in (self, other)]
+        key = "neighbours", *cuts, *((space.element, space.nodes_per_cell) for space in (self, other))
         if key not in self.mesh.memo:
             pairs = distinct(self.cell_nodes[:, :, None] * other.size + other.cell_nodes[:, None])
             mine, theirs = np.divmod(pairs, max(other.size, 1))

@@ -8,7 +8,7 @@ from math import ceil, log, pi
 import numpy as np
 
 from snes_bouss.mesh import shapes
-from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.mesh.triangulation import Group, Triangulation
 from snes_bouss.support.arrays import Array
 
 RADII = {"inner": 0.625, "outer": 1.625}
@@ -65,7 +65,7 @@ def _annulus(n: int, *_: float | None) -> Triangulation:
         replace(mesh.boundaries[0], name=name, members=faces[name], number=None, project=partial(_onto_circle, radius))
         for name, radius in RADII.items()
     )
-    return Triangulation(mesh.points, mesh.cells, tuple(circles))
+    return Triangulation(mesh.points, mesh.cells, tuple(circles), (Group("fluid", np.arange(len(mesh.cells))),))
 
 
 def shape_factor(name: str, wall: str, height: float, scale: float) -> float:

@@ -81,4 +81,4 @@ def _with_sides(points: Array, cells: Array) -> Triangulation:
         for axis, names in enumerate(_SIDES[dim])
         for name, end in zip(names, (points[:, axis].min(), points[:, axis].max()), strict=True)
     ]
-    return Triangulation(points, cells, tuple(sides))
+    return Triangulation(points, cells, tuple(sides), (Group("fluid", np.arange(len(cells))),))

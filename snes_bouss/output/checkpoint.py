@@ -11,15 +11,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from snes_bouss.equations.discretization import Discretization
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.discretization import Discretization, Scheme
+from snes_bouss.forms.field import VECTOR
+from snes_bouss.forms.fields import Fields
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.output.files import PathLike, replacing_shared
+from snes_bouss.physics.energy import Energy
+from snes_bouss.physics.flow.flow import Flow
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, Exchange, anywhere, global_max, on_root, shared_errors
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"snes_bouss checkpoint\n"
 _START = struct.Struct(f"<{len(_MAGIC)}sII")  # the magic line, the version, and the length of the header
 _BLOCK = 2**16  # cells that rank 0 reads at a time
@@ -28,12 +31,13 @@ _BLOCK = 2**16  # cells that rank 0 reads at a time
 def write(path: PathLike, fields: Fields, header: dict[str, Any]) -> None:
     """Collective."""
     mesh, comm = fields.spaces.mesh, fields.spaces.mesh.comm
-    cells, parts = int(mesh.cell_counts.sum()), (mesh.corners, fields.velocity, fields.pressure, fields.temperature)
+    cells, parts = int(mesh.cell_counts.sum()), (mesh.corners, *fields.values.values())
     records = np.hstack([part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts])
     to_blocks = Exchange(comm, mesh.cell_ids * comm.size // cells)
     records = to_blocks.send(records)[np.argsort(to_blocks.send(mesh.cell_ids))]
     layout: dict[str, Any] = {"dimension": mesh.dim, "cells": cells, "record": records.shape[1]}
     layout |= {"element": fields.spaces.element, "degree": fields.spaces.degree}
+    layout["fields"] = {name: values.shape[1:] for name, values in fields.values.items()}
     text = json.dumps(header | layout, allow_nan=False).encode()
     start = _START.pack(_MAGIC, VERSION, len(text)) + text
     with replacing_shared(comm, path) as file:
@@ -60,21 +64,17 @@ class Checkpoint:
         )
 
     def fields(self, spaces: Discretization) -> Fields:
-        """The stored fields, for spaces of the stored element on the stored mesh. Collective."""
+        """The stored fields that these spaces have too. They must have the stored element and mesh. Collective."""
         mesh = spaces.mesh
         if (mesh.dim, mesh.cell_counts.sum()) != (self.header["dimension"], self.header["cells"]):
             raise self.refuse_mesh(f"this one has {mesh.cell_counts.sum():,}")
-        shapes = (
-            (mesh.dim + 1, mesh.dim),
-            (spaces.velocity.element.size, mesh.dim),
-            (spaces.whole_pressure.size,),
-            (spaces.temperature.element.size,),
-        )
+        shapes = [(mesh.dim + 1, mesh.dim), *self.header["fields"].values()]
         parts = np.split(self._records(mesh), np.cumsum([np.prod(shape) for shape in shapes])[:-1], axis=1)
         corners, *values = (part.reshape(-1, *shape) for part, shape in zip(parts, shapes, strict=True))
         if anywhere(mesh.comm, np.abs(corners - mesh.corners) > 1e-9 * global_max(mesh.comm, mesh.corners)):
             raise self.refuse_mesh("its cells lie elsewhere")
-        return Fields(spaces, *values)
+        stored = dict(zip(self.header["fields"], values, strict=True))
+        return Fields(spaces, {name: stored[name] for name in spaces.fields})
 
     def _records(self, mesh: DistributedMesh) -> Array:
         width, comm = self.header["record"], mesh.comm
@@ -121,14 +121,23 @@ def _verified(path: str) -> Checkpoint:
             checksum, left = zlib.crc32(chunk, checksum), left - len(chunk)
         if file.read(4) != struct.pack("<I", checksum):
             raise damaged
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise InputError(f"The checkpoint {path} has format version {version}. Use a newer snes_bouss to open it.")
         file.seek(_START.size)
         try:
             header = json.loads(file.read(min(length, size)))
-            whole = size == _START.size + length + 8 * header["cells"] * header["record"] + 4
+            header = _from_version_1(header) if version == 1 else header
+            whole = "fields" in header and size == _START.size + length + 8 * header["cells"] * header["record"] + 4
         except (ValueError, KeyError, TypeError):
             whole = False
     if not whole:
         raise damaged
     return Checkpoint(path, header, _START.size + length)
+
+
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """That format holds velocity, pressure and temperature, and does not list them."""
+    dim, scheme = header["dimension"], Scheme(header["element"], header.get("degree", 2))
+    fields = (*Flow.fields, *Energy.fields)
+    shapes = {each.name: [scheme.element_of(each, dim).size, dim if each.kind == VECTOR else 1] for each in fields}
+    return header | {"fields": shapes}

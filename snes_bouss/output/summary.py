@@ -22,7 +22,6 @@ from snes_bouss.support import compat
 def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
     """Collective."""
     c, balance, regime = solution.coefficients, solution.heat_balance, asdict(solution.regime)
-    columns = (probes.points, probes.velocity, probes.pressure, probes.temperature)
     scheme = {name: getattr(solution.fields.spaces, name) for name in ("element", "degree", "axisymmetric")}
     summary = {
         **asdict(solution.convergence),
@@ -48,10 +47,8 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "outside_temperature": solution.outside_temperature,
         "scales": {name: getattr(solution.scales, name) for name in ("length", "speed", "temperature", "reference")},
         "max_speed": solution.max_speed,
-        "probes": [
-            dict(zip(("point", "velocity", "pressure", "temperature"), row, strict=True))
-            for row in zip(*(column.tolist() for column in columns), strict=True)
-        ],
+        **solution.results,
+        "probes": probes.rows(),
         "seconds": solution.seconds,
         "mesh": solution.problem.mesh.settings() | scheme | asdict(survey(solution.mesh)),
         "options": solution.options,

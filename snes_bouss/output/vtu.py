@@ -7,12 +7,13 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from snes_bouss.equations.discretization import Discretization
-from snes_bouss.equations.fields import Fields
 from snes_bouss.fem.elements import node_numbers
 from snes_bouss.fem.space import Space
+from snes_bouss.forms.discretization import Discretization
+from snes_bouss.forms.fields import Fields
 from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.output.files import PathLike, SharedFile, replacing_shared
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.support.arrays import Array, sum_into
 
 _QUADRATIC_CELLS, _LAGRANGE_CELLS = {2: 22, 3: 24}, {2: 69, 3: 71}  # VTK's types; more readers know the first
@@ -33,7 +34,7 @@ def write_vtu(
 ) -> None:
     """Scott-Vogelius is written on the split mesh, its discontinuous pressure averaged at the nodes. Collective.
 
-    Each of the `extra` fields, on the same mesh, adds the arrays "NAME velocity" and "NAME temperature".
+    Each of the `extra` fields, on the same mesh, adds the arrays "NAME velocity", "NAME temperature" and so on.
     """
     spaces, mesh = fields.spaces, fields.spaces.mesh.unjoined
     dim, comm = mesh.dim, mesh.comm
@@ -43,7 +44,7 @@ def write_vtu(
     point_data = grid.sample(fields, solid)
     for name, other in extra.items():
         values = grid.sample(other, solid)
-        point_data |= {f"{name} {field}": values[field] for field in ("velocity", "temperature")}
+        point_data |= {f"{name} {field}": values[field] for field in other.spaces.evolving}
 
     holds = np.repeat(mesh.regions.holds[mesh.cell_tags], len(parts), axis=0)
     numbers = [index + 1 if number is None else number for index, number in enumerate(mesh.regions.numbers)]
@@ -77,14 +78,15 @@ def write_vtu(
 
 
 class _Grid:
-    """VTK's cells, one for each of the `parts` of a cell. Periodic walls are apart, and so are the sides of a sheet.
+    """VTK's cells, one for each of the `parts` of a cell. Periodic walls are apart, and so are the sides of a cut.
 
     `space` numbers their points. Those of a part are evenly spaced, unlike the element's nodes.
     """
 
     def __init__(self, spaces: Discretization) -> None:
         mesh, self._degree = spaces.mesh.unjoined, spaces.degree
-        self.space = Space(mesh, spaces.temperature.element, cut=spaces.sheets)
+        cut = np.logical_or.reduce(list(spaces.cuts.values())) if spaces.cuts else None
+        self.space = Space(mesh, spaces.elements[TEMPERATURE], cut=cut)
         self.parts = simplex.barycentric_split(mesh.dim) if spaces.split else np.eye(mesh.dim + 1)[None]
         self._at = _lattice(mesh.dim, self._degree) @ self.parts / self._degree
         self._nodes = self._numbers(self.parts)
@@ -111,14 +113,15 @@ class _Grid:
         return points[space.owned]
 
     def sample(self, fields: Fields, solid: Array) -> dict[str, Array]:
-        """The fields at the owned points: the mean of what the cells round each give, or the fluid's for pressure."""
+        """The fields at the owned points: the mean of what the cells round each give, or only the fluid's cells."""
         space, dim = self.space, self.space.mesh.dim
         inwards = (self.parts.mean(axis=1, keepdims=True) - self._at) * (len(self.parts) > 1)
         at = (self._at + _INWARDS * inwards).reshape(-1, dim + 1)
-        values = np.empty((len(solid), len(at), dim + 2))
+        spaces, width = fields.spaces, max(columns.stop for columns in fields.spaces.columns.values())
+        values = np.empty((len(solid), len(at), width))
         for cells in np.array_split(np.arange(len(solid)), len(solid) * len(at) // _BATCH + 1):
             rows = fields.evaluate(np.repeat(cells, len(at)), np.tile(at, (len(cells), 1)))
-            values[cells] = rows.reshape(len(cells), len(at), dim + 2)
+            values[cells] = rows.reshape(len(cells), len(at), width)
 
         def mean(columns: slice, cells: Array | slice) -> Array:
             chosen, nodes = values[cells, :, columns], space.cell_nodes[cells][:, self._nodes.ravel()]
@@ -126,11 +129,11 @@ class _Grid:
             sums = space.combine(sum_into(space.size, nodes, counted))[space.owned]
             return sums[:, :-1] / np.maximum(sums[:, -1:], 1)
 
-        return {
-            "velocity": np.pad(mean(slice(dim), slice(None)), ((0, 0), (0, 3 - dim))),
-            "pressure": mean(slice(dim, dim + 1), ~solid)[:, 0],
-            "temperature": mean(slice(dim + 1, None), slice(None))[:, 0],
-        }
+        sampled = {}
+        for name, field in spaces.fields.items():
+            means = mean(spaces.columns[name], ~solid if field.fluid_only and name != spaces.vector else slice(None))
+            sampled[name] = np.pad(means, ((0, 0), (0, 3 - dim))) if name == spaces.vector else means[:, 0]
+        return sampled
 
 
 def _lattice(dim: int, degree: int) -> Array:

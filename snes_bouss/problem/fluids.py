@@ -1,6 +1,6 @@
 """Real fluids, in SI units. Temperatures are in the problem's unit, whose zero is `zero` degrees Celsius."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from snes_bouss.problem import tables
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.laws import Law, Laws, apply
+from snes_bouss.problem.settings import Stated, takes_more
 from snes_bouss.problem.tables import KELVIN, PROPERTIES
 from snes_bouss.support.errors import InputError
 
@@ -19,8 +20,9 @@ _LEAST_EXPANSION = 1e-7  # 1/K
 SLACK = 0.5  # degrees by which a steady solution may leave the table
 
 
+@takes_more
 @dataclass(frozen=True)
-class Fluid:
+class Fluid(Stated):
     """`air`, `water` or `custom`. A property that is given replaces the table's, and `custom` needs all five.
 
     Constant properties are those at `temperature`, which by default lies near the middle of the fluid's solved range.
@@ -43,7 +45,7 @@ class Fluid:
             raise InputError(f"There is no fluid '{self.name}'. Use air, water, or custom with all five properties.")
         if callable(self.density) and self.expansion is not None:
             raise InputError("A density that is a function of the temperature sets the expansion. Leave that out.")
-        for name in (field.name for field in fields(self)[1:-1]):
+        for name in (*PROPERTIES, "temperature", "gravity"):
             value, signed = getattr(self, name), name in ("expansion", "temperature")
             if (callable(value) and name in _LAWS) or (name == "expansion" and callable(self.density)):
                 continue

@@ -13,20 +13,24 @@ from snes_bouss.mesh.source import Mesh
 from snes_bouss.problem.coefficients import Coefficients, from_numbers
 from snes_bouss.problem.fluids import Fluid
 from snes_bouss.problem.laws import Laws
+from snes_bouss.problem.settings import Setting, Stated, takes_more
 from snes_bouss.problem.tables import KELVIN
 from snes_bouss.problem.values import Scalar, Vector, depends_on_time
 from snes_bouss.problem.walls import FLOW_CONDITIONS, THERMAL_CONDITIONS, Region, Wall
 from snes_bouss.support.errors import InputError
 
+_TEMPERATURES = ("temperature", "ambient", "robin")
 _ROOM = 20.0  # degrees Celsius: a first guess at the fluid's temperature, where no wall states a constant one
 
 
+@takes_more
 @dataclass(frozen=True)
-class Problem:
+class Problem(Stated):
     """Boussinesq flow. Walls and regions go by the mesh's names or numbers.
 
     Give any consistent subset of `ra`, `pr`, `nu`, `kappa` and `ri`. Or give a `fluid`, for SI units;
-    then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default.
+    then `nu` and `kappa` alone may be given too. Gravity points down the last axis by default. It also takes the
+    settings that further physics declares.
     """
 
     mesh: Any = "cavity"  # a Mesh, or the source of one
@@ -48,6 +52,7 @@ class Problem:
     axisymmetric: bool = field(default=False, kw_only=True)  # x is the radius and y the axis
     emissivity: float | None = field(default=None, kw_only=True)  # of the surfaces that have none of their own
     terms: Sequence[Any] = field(default=(), kw_only=True)  # Terms to add to the equations
+    physics: Sequence[Any] = field(default=(), kw_only=True)  # subclasses of Physics to add
     mean_temperature: float | None = field(default=None, kw_only=True)  # where no wall fixes one; the start's, if None
 
     def __post_init__(self) -> None:
@@ -74,26 +79,34 @@ class Problem:
             )
         elif self.laws:
             raise InputError("With a fluid, give the laws as its density, viscosity and conductivity, in SI units.")
-        elif (coldest := min(self.wall_temperatures(), default=np.inf)) + self.zero < -KELVIN:
-            raise InputError(f"The temperature {coldest:g} is below absolute zero. Check -bouss_temperature_unit.")
+        for name, wall in self.walls.items() if self.fluid else ():
+            for condition, value in constants(wall):
+                if value + self.zero < -KELVIN:
+                    raise InputError(
+                        f"-bouss_bc_{name}_{condition} {value:g} is below absolute zero. Check -bouss_temperature_unit."
+                    )
 
     def _check_emissivities(self) -> None:
-        for where, value in self._emissivities().items():
-            if self.fluid is None:
-                raise InputError(
-                    f"The emissivity{where} needs SI units. Add -bouss_fluid, or leave out every -bouss_emissivity."
-                )
-            if callable(value) or not 0 <= value <= 1:
-                raise InputError(f"The emissivity{where} must be a number from 0 to 1, not {value}.")
+        for scope, group, part in self.parts():
+            if (value := part.get("emissivity")) is not None:
+                option = Setting(scope, "emissivity").option(group)
+                if self.fluid is None:
+                    raise InputError(f"-{option} needs SI units. Add -bouss_fluid, or leave out every emissivity.")
+                if callable(value) or not 0 <= value <= 1:
+                    raise InputError(f"-{option} must be a number from 0 to 1, not {value}.")
 
-    def _emissivities(self) -> dict[str, float]:
-        parts: list[tuple[Any, Any]] = [*self.walls.items(), *self.regions.items()]
-        given = [("", self.emissivity), *((f" of '{key}'", part.emissivity) for key, part in parts)]
-        return {where: value for where, value in given if value is not None}
+    def parts(self) -> list[tuple[str, object, Stated]]:
+        """All that has settings, each with its scope and its name."""
+        parts: list[tuple[str, object, Stated]] = [
+            ("problem", "", self),
+            *[("fluid", "", self.fluid)] * bool(self.fluid),
+        ]
+        parts += [("wall", name, wall) for name, wall in self.walls.items()]
+        return parts + [("region", name, region) for name, region in self.regions.items()]
 
     @property
     def radiates(self) -> bool:
-        return bool(self._emissivities())
+        return any(part.get("emissivity") is not None for _, _, part in self.parts())
 
     @property
     def zero(self) -> float:
@@ -102,9 +115,9 @@ class Problem:
 
     @property
     def depends_on_time(self) -> bool:
-        values = [value for part in (*self.walls.values(), *self.regions.values()) for value in vars(part).values()]
-        values += [value for wall in self.walls.values() for value in wall.robin or ()]
-        return any(depends_on_time(value) for value in (*values, self.force, self.heat_source) if callable(value))
+        values = [value for _, _, part in self.parts() if part is not self.fluid for value in vars(part).values()]
+        values += [value for _, _, part in self.parts() for value in (*part.more.values(), *part.get("robin", ()))]
+        return any(depends_on_time(value) for value in values if callable(value))
 
     def coefficients(self, temperature: float | None = None) -> Coefficients:
         """A fluid's properties are those at its own temperature, or else at this one, or else at a first guess."""
@@ -155,14 +168,13 @@ class Problem:
             raise InputError("In an axisymmetric problem, gravity must lie along the axis: 0,-1 or 0,1.")
         return -down / np.linalg.norm(down)
 
-    def wall_temperatures(self, conditions: Sequence[str] = ("temperature", "ambient", "robin")) -> list[float]:
+    def wall_temperatures(self, conditions: Sequence[str] = _TEMPERATURES) -> list[float]:
         """The temperatures that these conditions state as constants."""
-        stated = [(name, getattr(w, name)) for w in self.all_walls().values() for name in w.conditions(conditions)]
-        values = [value[1] if name == "robin" else value for name, value in stated]
-        return [float(value) for value in values if not callable(value)]
+        return [value for wall in self.all_walls().values() for _, value in constants(wall, conditions)]
 
-    def with_resolved_mesh(self) -> "Problem":
-        """With a built-in mesh's resolution chosen from what is known before meshing."""
+    def with_resolved_mesh(self, thinning: float = 1.0) -> "Problem":
+        """With a built-in mesh's resolution chosen from what is known before meshing, for layers as thin as at
+        `thinning` times its Ra."""
         c, length = self.coefficients(), self.mesh.scale
         walls = self.all_walls().values()
         fluxes = [abs(w.heat_flux) for w in walls if w.heat_flux is not None and not callable(w.heat_flux)]
@@ -177,7 +189,14 @@ class Problem:
         thinnest = min(c.laws.typical("viscosity", end, end) for end in (min(stated), max(stated)))
         speeds = [np.linalg.norm(w.velocity) for w in walls if w.velocity is not None and not callable(w.velocity)]
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra
-        return replace(self, mesh=self.mesh.resolved(max(c.ra * difference / thinnest, float(forced)), self.degree))
+        ra = thinning * max(c.ra * difference / thinnest, float(forced))
+        return replace(self, mesh=self.mesh.resolved(ra, self.degree))
+
+
+def constants(wall: Wall, conditions: Sequence[str] = _TEMPERATURES) -> list[tuple[str, float]]:
+    """Those of these conditions that state a constant, each with its value; that of `robin` is the temperature."""
+    stated = [(name, wall.get(name)[1] if name == "robin" else wall.get(name)) for name in wall.conditions(conditions)]
+    return [(name, float(value)) for name, value in stated if not callable(value)]
 
 
 def is_crossed(wall: Wall) -> bool:

@@ -1,8 +1,9 @@
 """What holds on a boundary, and in a region."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from snes_bouss.problem.settings import Stated, takes_more
 from snes_bouss.problem.values import Scalar, Vector
 
 THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin", "ambient", "periodic")
@@ -12,10 +13,12 @@ TWO_WAY = ("outflow", "ambient")  # these say what happens to fluid that enters
 FLOW_CONDITIONS = ("velocity", "slip", *OPENINGS, "periodic")
 
 
+@takes_more
 @dataclass(frozen=True, kw_only=True)
-class Wall:
+class Wall(Stated):
     """At most one thermal and one flow condition; `ambient` and `periodic` are both. With neither, a wall is insulated
-    and no-slip. A thermal condition on an interior boundary makes it a thin no-slip sheet."""
+    and no-slip. A thermal condition on an interior boundary makes it a thin no-slip sheet. It also takes the wall
+    settings that further physics declares."""
 
     temperature: Scalar | None = None
     heat_flux: Scalar | None = None  # into the domain
@@ -28,15 +31,14 @@ class Wall:
     periodic: str | int | None = None  # the boundary that this one is joined to
     emissivity: float | None = None
 
-    def conditions(self, among: Sequence[str]) -> list[str]:
-        """Which of these conditions it sets."""
-        return [name for name in among if getattr(self, name) is not None and getattr(self, name) is not False]
 
-
+@takes_more
 @dataclass(frozen=True, kw_only=True)
-class Region:
+class Region(Stated):
+    """It also takes the region settings that further physics declares."""
+
     solid: bool = False
-    conductivity: float | None = None  # the fluid's, if None
+    conductivity: Any = None  # the fluid's, if None
     heat_source: Scalar | None = None  # the problem's, if None
     emissivity: float | None = None  # of a solid's surface
     capacity: float | None = None  # a solid's heat capacity per volume; the fluid's, if None

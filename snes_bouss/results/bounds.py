@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from snes_bouss.equations.discretization import TEMPERATURE
 from snes_bouss.equations.equations import Equations
+from snes_bouss.physics.base import HEAT, TEMPERATURE
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_range
 
@@ -27,14 +27,15 @@ def clipped(found: Range, bounds: Range) -> Range:
 
 def allowed(equations: Equations, time: float = 0.0, start: Range | None = None) -> Range:
     """By the maximum principle: between the temperatures of the walls, the outside and the `start`, and beyond them
-    only on the side to which a source or a flux drives it. A user's terms may do anything. Collective."""
-    walls = equations.conditions(time).walls.values
+    only on the side to which a source or a flux drives it. A user's terms may do anything, and so may compression.
+    Collective."""
+    walls = equations.conditions(time).walls
     stated = np.concatenate([_held(equations, time), walls["behind"][walls["h"] > 0]])
     low, high = spanning(global_range(equations.comm, stated), start or NOTHING)
-    if low > high or equations.problem.terms:
+    if low > high or HEAT in equations.foreign or (start and equations.flow.compresses):
         return -inf, inf
     # Openings radiate at the outside's temperature, and fluid that comes back through an outflow has it too.
-    if (equations.surfaces and equations.references.is_open) or equations.placement.has("outflow"):
+    if (equations.problem.radiates and equations.references.is_open) or equations.placement.has("outflow"):
         low, high = spanning((low, high), (equations.references.reference,) * 2)
     least, most = heating_range(equations, time)
     return -inf if least < 0 else low, inf if most > 0 else high
@@ -42,18 +43,18 @@ def allowed(equations: Equations, time: float = 0.0, start: Range | None = None)
 
 def touched(equations: Equations, time: float = 0.0) -> Range:
     """Of the walls and openings that hold the fluid at a temperature. Collective."""
-    wetted = equations.spaces.temperature.touching(~equations.placement.solid)
+    wetted = equations.spaces[TEMPERATURE].touching(~equations.placement.solid)
     return global_range(equations.comm, _held(equations, time, wetted))
 
 
 def heating_range(equations: Equations, time: float = 0.0) -> Range:
     """The least and the greatest of all sources and wall fluxes; only their signs have a meaning. Collective."""
     now = equations.conditions(time)
-    parts = [0.0, now.walls.values["flux"], *(in_cells.get("heating", 0.0) for in_cells, *_ in now.data)]
+    parts: list = [0.0, now.walls["flux"], *(in_cells["heating"] for in_cells, *_ in now.data)]
     return global_range(equations.comm, np.concatenate([np.ravel(part) for part in parts]))
 
 
 def _held(equations: Equations, time: float, among: Array | bool = True) -> Array:
-    now, fixed = equations.conditions(time), equations.constraints.fixed[TEMPERATURE]
-    outside = now.walls.values["outside"][now.walls.values["ambient"] > 0]
+    now, fixed = equations.conditions(time), equations.constraints[TEMPERATURE].fixed
+    outside = now.walls["outside"][now.walls["ambient"] > 0]
     return np.concatenate([now.fixed_values[TEMPERATURE][fixed & among, 0], outside])

@@ -25,7 +25,9 @@ def stability_note(solution: Findings) -> str:
             if 2 * reynolds > peclet
             else f"at a Peclet number of {peclet:.3g}"
         )
-    elif _top_heaviness(solution) > (_TOP_HEAVY if peclet > 0.1 else _TOP_HEAVY_AT_REST):
+    elif solution.scales.other_lift and peclet <= 0.1:
+        cause = "with still fluid whose buoyancy has two causes"
+    elif _top_heaviness(solution) * solution.scales.freedom > (_TOP_HEAVY if peclet > 0.1 else _TOP_HEAVY_AT_REST):
         cause = "with heavy fluid above light"
     else:
         return ""

@@ -1,21 +1,23 @@
 """What a solve found, as plain data."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf, pi
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from snes_bouss.equations.discretization import WHOLE_PRESSURE
-from snes_bouss.equations.equations import Equations, State
-from snes_bouss.equations.fields import Fields
-from snes_bouss.equations.point import Point
-from snes_bouss.equations.references import References
-from snes_bouss.equations.scales import Scales
+from snes_bouss.equations.equations import Equations
 from snes_bouss.fem import integration, mapping
+from snes_bouss.forms.data import merged
+from snes_bouss.forms.fields import Fields
+from snes_bouss.forms.point import Point
+from snes_bouss.forms.weak_form import State
 from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.physics.base import PRESSURE
+from snes_bouss.physics.scales import Scales
+from snes_bouss.physics.transport.references import References
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import regime
@@ -57,6 +59,14 @@ class Findings:
     resolution: Resolution | None = None
     bounds: tuple[float, float] = (-inf, inf)  # on the temperature, from the walls, the sources and the start
     failed_checks: dict[str, list[str]] = field(default_factory=dict)  # the warnings, by the name of their check
+    results: dict[str, Any] = field(default_factory=dict)  # of further physics; each is an attribute too
+    flows: dict[str, dict[str, float]] = field(default_factory=dict)  # by further scalar, then by boundary
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["results"][name]
+        except KeyError:
+            raise AttributeError(f"This solution has no '{name}'.") from None
 
     def warn(self, check: str, texts: list[str]) -> None:
         """Put these warnings in the place of the check's earlier ones."""
@@ -108,7 +118,8 @@ class Findings:
         """Heat flow over that of conduction, for a built-in mesh heated from one wall to the opposite one."""
         problem, mesh, thermal = self.problem, self.problem.mesh, ("temperature", "heat_flux", "robin", "ambient")
         held = {self.mesh.boundaries.find(key)[0]: w for key, w in problem.all_walls().items() if w.conditions(thermal)}
-        if mesh.shape is None or len(held) != 2 or problem.heat_source or problem.regions:
+        others = [region.conditions(("solid", "conductivity", "heat_source")) for region in problem.regions.values()]
+        if mesh.shape is None or len(held) != 2 or problem.heat_source or any(others):
             return None
         (first, a), (second, b) = ((group, wall.temperature) for group, wall in sorted(held.items()))
         if first // 2 != second // 2 or not (isinstance(a, Real) and isinstance(b, Real)) or a == b:
@@ -124,12 +135,17 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         fields, heat = equations.fields(state), wall_heat(equations, state)
         fluid_range = global_range(comm, fields.temperature[~solid])
+        results = merged([piece.results(equations, state) for piece in equations.pieces])
+        of_fluid = [name for name in fields.spaces.scalars if fields.spaces.fields[name].fluid_only]
+        shown = fields.changed(**{name: fields.values[name] * ~solid[:, None, None] for name in of_fluid})
         return {
             **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
             "solid": solid,
             "up": equations.up,
             "state": fields,
-            "fields": replace(fields, pressure=_true_pressure(equations, state, fields)),
+            "fields": shown.changed(pressure=_true_pressure(equations, state, fields)),
+            "results": results,
+            "flows": {each.name: results[each.flow_name] for each in equations.scalars if each.flow_name in results},
             "wall_heat": heat,
             "heat_flow": heat.by_boundary(heat.conducted),
             "heat_carried": heat.by_boundary(heat.carried),
@@ -145,17 +161,15 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
 def _true_pressure(equations: Equations, state: State, fields: Fields) -> Array:
     """Zero in solids, and of mean zero in closed fluid. It is the p of (1.1), except in open fluid and SI runs,
     where it is what exceeds the pressure of still fluid at the reference temperature."""
-    piece, closed = equations.constraints.fluid_piece, equations.constraints.closed
-    c, element, fluid = equations.coefficients, equations.spaces.whole_pressure, piece >= 0
+    piece, closed = equations.flow.boundary.body, equations.flow.boundary.closed
+    c, element, fluid = equations.coefficients, equations.spaces.elements[PRESSURE], piece >= 0
     p, shut = fields.pressure[fluid], closed[piece[fluid], None]
     if equations.problem.fluid is None:
-        (shape, nodes), reference = mapping.shape_of(equations.mesh, fluid), equations.scales.reference
-        weight = equations.physics(state.at).lift * (
-            c.laws.values("buoyancy", reference) if c.laws.buoyancy else reference
-        )
+        (shape, nodes), numbers = mapping.shape_of(equations.mesh, fluid), equations.numbers(state.at)
+        weight = sum(each.reference_lift(numbers) for each in equations.pieces)
         p = p + shut * weight * (shape.values(element.nodes) @ nodes @ equations.up)
-    of_basis = [integration.vectors(Point.test(WHOLE_PRESSURE), batch.bases[0]) for batch in equations.batches]
-    weights = equations.by_cell([part[WHOLE_PRESSURE][..., 0] for part in of_basis], (element.size,))[fluid]
+    of_basis = [integration.vectors(Point.test(PRESSURE), batch.whole_bases[0]) for batch in equations.batches]
+    weights = equations.by_cell([part[PRESSURE][..., 0] for part in of_basis], (element.size,))[fluid]
     integrals = np.column_stack([(weights * p).sum(axis=1), weights.sum(axis=1)])
     total, volume = equations.comm.allreduce(sum_into(len(closed), piece[fluid], integrals)).T
     pressure = np.zeros_like(fields.pressure)

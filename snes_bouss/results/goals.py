@@ -1,11 +1,12 @@
-"""The numbers whose accuracy counts: the heat flows and, where heating sets it, the hottest temperature."""
+"""The numbers whose accuracy counts: the flows through walls and, where heating sets it, the hottest temperature."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.equations.fields import Fields
 from snes_bouss.fem.elements import lagrange
+from snes_bouss.forms.fields import Fields
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.results.findings import Findings
 from snes_bouss.support.arrays import Array
 
@@ -23,20 +24,29 @@ class Goals:
     heat: float
     rise: float
     hottest: bool  # whether sources or fluxes set the hottest temperature
+    flows: dict[str, float]  # the largest of each further scalar that is not uniform
+
+    def __bool__(self) -> bool:
+        return bool(self.heat or self.flows)
 
 
 def goals_of(found: Findings) -> Goals:
     (low, high), stated, balance = found.temperature_range, found.references.stated, found.heat_balance
+    flows = {}
+    for name, by_boundary in found.flows.items():
+        least, most = found.results[f"{name}_range"]
+        if most - least > _NOISE * max(abs(least), abs(most)) and any(by_boundary.values()):
+            flows[name] = max(map(abs, by_boundary.values()))
     rise = max(high, stated[1]) - min(low, stated[0])
     span = found.bounds[1] - found.bounds[0]
     if not rise > _NOISE * max(abs(low), abs(high), found.scales.temperature) or rise < _FADED * span < np.inf:
-        return Goals(0.0, 0.0, False)
+        return Goals(0.0, 0.0, False, flows)
     heat = max(map(abs, [*found.heat_flow.values(), *found.heat_radiated.values(), balance.generated]))
     problem = found.problem
     heating = [problem.heat_source, *(region.heat_source for region in problem.regions.values())]
     heating += [wall.heat_flux for wall in problem.walls.values()]
     hottest = any(heating) and high > stated[1] + _NOISE * rise
-    return Goals(max(heat, _LEAST_SHARE * balance.throughput), rise, hottest)
+    return Goals(max(heat, _LEAST_SHARE * balance.throughput), rise, hottest, flows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ class Peak:
 
 def find_peak(fields: Fields) -> Peak:
     """By ever smaller lattices in the cells with the hottest nodes. Collective."""
-    mesh, element = fields.spaces.mesh, fields.spaces.temperature.element
+    mesh, element = fields.spaces.mesh, fields.spaces[TEMPERATURE].element
     cells = np.argsort(-fields.temperature.max(axis=1))[:_CANDIDATES]
     rows, unknowns = np.arange(len(cells)), fields.temperature[cells]
     best, values = element.nodes[unknowns.argmax(axis=1)], unknowns.max(axis=1)

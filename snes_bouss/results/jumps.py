@@ -4,6 +4,7 @@ flow between the two walls is infinite, and every halving of the cells adds the 
 import numpy as np
 
 from snes_bouss.equations.equations import Equations
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.problem.values import evaluate
 from snes_bouss.support.parallel import shared_errors
 from snes_bouss.support.text import place
@@ -16,7 +17,7 @@ def describe(equations: Equations, time: float = 0.0) -> str:
     """The largest jump and its remedy, or nothing. Collective."""
     walls, space, mesh = (
         list(equations.placement.with_condition("temperature")),
-        equations.spaces.temperature,
+        equations.spaces[TEMPERATURE],
         equations.mesh,
     )
     if len(walls) < 2:

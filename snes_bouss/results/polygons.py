@@ -19,7 +19,7 @@ def straightened_walls(equations: Equations) -> tuple[list[str], float]:
     mesh, dim = equations.mesh, equations.mesh.dim
     if mesh.midpoints is not None or equations.problem.mesh.shape:
         return [], 0.0
-    material = np.repeat((equations.materials.conductivity + 1e30 * equations.placement.solid)[:, None], dim + 1, 1)
+    material = np.repeat((equations.materials["conductivity"] + 1e30 * equations.placement.solid)[:, None], dim + 1, 1)
     cell, side = np.nonzero(equations.placement.walls_and_sheets | (material < mesh.across(material)))
     normals = mapping.outward_normals(*mapping.invert(simplex.jacobians(mesh.corners[cell])), side)[0]
     vertices = mesh.unjoined.vertex_ids[cell[:, None], simplex.facets(dim)[side]]

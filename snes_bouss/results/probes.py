@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.fields import ByName, Fields
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.locate import Locator
 from snes_bouss.support.arrays import Array
@@ -17,19 +17,22 @@ _ON_WALL = 0.1  # how far outside a cell, in its own heights, a point on a curve
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
-    """Values at n points: `velocity` (n, d), `pressure` (n,) and `temperature` (n,)."""
+class Samples(ByName):
+    """Values at n points: `velocity` (n, d), and `pressure`, `temperature` and each further field (n,)."""
 
     points: Array
-    velocity: Array
-    pressure: Array
-    temperature: Array
+    values: dict[str, Array]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """For each point, its place and its values, as plain numbers."""
+        columns = {"point": self.points} | {name: getattr(self, name) for name in self.values}
+        return [{name: column[k].tolist() for name, column in columns.items()} for k in range(len(self.points))]
 
 
 def probe(fields: Fields, points: Any) -> Samples:
     """Collective."""
     points, values = _sample(fields.spaces.mesh, points, fields.evaluate)
-    return Samples(points, values[:, :-2], values[:, -2], values[:, -1])
+    return Samples(points, {name: values[:, columns] for name, columns in fields.spaces.columns.items()})
 
 
 def check_points(mesh: DistributedMesh, points: Any) -> None:
@@ -54,7 +57,7 @@ def _sample(mesh: DistributedMesh, points: Any, evaluate: Callable[[Array, Array
     with shared_errors(mesh.comm):
         points = _as_rows(points, mesh.dim)
     if not mesh.comm.allreduce(len(points)):
-        return points, np.zeros((0, mesh.dim + 2))
+        return points, evaluate(np.zeros(0, int), np.zeros((0, mesh.dim + 1)))
     values, depth = Locator(mesh, _ON_WALL).sample(points, evaluate)
     low, high = mesh.bounds.T
     beyond = (np.abs(points - (low + high) / 2) > (0.5 + 1e-6) * (high - low)).any(axis=1)

@@ -1,12 +1,11 @@
 """The flow's own Rayleigh number, and whether a real flow there is steady or laminar."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from snes_bouss.equations.discretization import TEMPERATURE, VELOCITY
 from snes_bouss.equations.equations import Equations
-from snes_bouss.equations.surfaces import around_fluid
+from snes_bouss.physics.base import TEMPERATURE, VELOCITY
 from snes_bouss.problem.walls import OPENINGS
 from snes_bouss.results.bounds import Range
 from snes_bouss.support.parallel import global_max
@@ -43,7 +42,9 @@ def expected(equations: Equations) -> Regime:
 
 
 def is_surely_unsteady(equations: Equations, flow: Regime) -> bool:
-    rayleigh = _by_size(flow, equations.scales.length)  # the walls of a tall slot hold its flow back
+    rayleigh = _by_size(
+        _as_driven(equations, flow), equations.scales.length
+    )  # the walls of a tall slot hold its flow back
     return rayleigh > _SURELY_UNSTEADY[equations.mesh.dim] * min(1.0, flow.prandtl / 0.7) ** 2
 
 
@@ -53,10 +54,10 @@ def turbulence(equations: Equations, flow: Regime, fluid_range: Range) -> str:
     def passes(rayleigh: float, limits: tuple[float, float]) -> bool:
         return rayleigh > max(limits[0], limits[1] * flow.prandtl)
 
-    placement, inlets = equations.placement, equations.references.inlets
+    placement, inlets, flow = equations.placement, equations.flow.boundary.inlets, _as_driven(equations, flow)
     if not (passes(flow.rayleigh, _OVER_A_FLOOR) or inlets):
         return ""
-    walls = equations.spaces.facets(around_fluid(placement) & ~placement.facets("slip", *OPENINGS))
+    walls = equations.spaces.facets(placement.around_fluid() & ~placement.facets("slip", *OPENINGS))
     volume, area = equations.comm.allreduce(np.array([equations.volumes @ ~placement.solid, walls.area.sum()]))
     gap = 2 * volume / area if area else np.inf
     if passes(flow.rayleigh, _ALONG_A_WALL) and passes(_by_size(flow, gap), _ACROSS_A_GAP):
@@ -68,6 +69,12 @@ def turbulence(equations: Equations, flow: Regime, fluid_range: Range) -> str:
     return ""
 
 
+def _as_driven(equations: Equations, flow: Regime) -> Regime:
+    """With the Ra that would give the flow its speed, where other fields drive it too, or a drag holds it back."""
+    s = equations.scales
+    return replace(flow, rayleigh=(flow.rayleigh + s.other_lift * flow.height**3 / (s.nu * s.kappa)) * s.freedom)
+
+
 def _by_size(flow: Regime, size: float) -> float:
     """The Rayleigh number by a size, if that is less than the height."""
     return flow.rayleigh * min(1.0, size / flow.height) ** 3 if flow.rayleigh else 0.0
@@ -75,18 +82,18 @@ def _by_size(flow: Regime, size: float) -> float:
 
 def _overturning_size(equations: Equations, fluid_range: Range, flow: Regime) -> float:
     """The width of the walls that make the fluid lighter from below, or heavier from above."""
-    start, space = equations.conditions(0.0), equations.spaces.temperature
+    start, space = equations.conditions(0.0), equations.spaces[TEMPERATURE]
     low, high = fluid_range if fluid_range[0] <= fluid_range[1] else equations.references.stated
     middle = low + max(high - low, flow.temperature_difference) / 2
-    heats, walls = np.zeros(equations.mesh.outer_facets.shape), start.walls.values  # its sign tells
+    heats, walls = np.zeros(equations.mesh.outer_facets.shape), start.walls  # its sign tells
     through = walls["flux"] + walls["h"] * (walls["behind"] - middle)
-    heats[start.walls.facets.cell, start.walls.facets.side] = through.mean(axis=1)
+    heats[equations.facets.cell, equations.facets.side] = through.mean(axis=1)
     held = equations.spaces.facets(equations.placement.facets("temperature") & ~equations.placement.facets("velocity"))
     on_facet = held.nodes(space.element)[:, : space.nodes_per_cell]
     above = start.fixed_values[TEMPERATURE][space.cell_nodes[held.cell], 0] - middle
     heats[held.cell, held.side] = (above * on_facet).sum(axis=1)
 
-    facets = equations.spaces.facets(around_fluid(equations.placement))
+    facets = equations.spaces.facets(equations.placement.around_fluid())
     rising = equations.up * (-1 if equations.coefficients.contracts else 1)
     overturns = np.sign(heats[facets.cell, facets.side]) * (facets.normals.mean(axis=1) @ rising) < -_LEVEL
     area = equations.comm.allreduce(float(facets.area @ overturns))
@@ -97,9 +104,8 @@ def _inlet_reynolds(equations: Equations, gap: float) -> float:
     """By the fastest inlet's speed, and the hydraulic diameter of the duct or the inlet, whichever is the smaller."""
     speeds = np.linalg.norm(equations.conditions(0.0).fixed_values[VELOCITY], axis=1)
     is_plane, greatest = equations.mesh.dim == 2 and not equations.problem.axisymmetric, 0.0
-    for placed in equations.placement.with_condition("velocity"):
-        if placed.name in equations.references.inlets:
-            area = equations.comm.allreduce(float(equations.spaces.facets(placed.mask).area.sum()))
-            speed = global_max(equations.comm, speeds[equations.spaces.velocity.touching(placed.mask)])
-            greatest = max(greatest, speed * min(2 * gap, 2 * area if is_plane else area**0.5))
+    for placed in equations.flow.boundary.inlets:
+        area = equations.comm.allreduce(float(equations.spaces.facets(placed.mask).area.sum()))
+        speed = global_max(equations.comm, speeds[equations.spaces[VELOCITY].touching(placed.mask)])
+        greatest = max(greatest, speed * min(2 * gap, 2 * area if is_plane else area**0.5))
     return greatest / equations.coefficients.nu

@@ -12,7 +12,7 @@ def trapped_heat(equations: Equations) -> str:
     """Why a steady solve must fail if heat is put in, and only openings in the floor could let it out. Collective."""
     placement, walls = equations.placement, equations.conditions(0.0).walls
     if (
-        equations.surfaces
+        equations.problem.radiates
         or placement.has("temperature", "robin", "velocity", *OUTLETS)
         or not equations.coefficients.ri
     ):
@@ -21,8 +21,8 @@ def trapped_heat(equations: Equations) -> str:
     if least < 0 or not most > 0:
         return ""
     rising = equations.up * (-1 if equations.coefficients.contracts else 1)
-    is_open = walls.facets.weights * walls.values["ambient"] > 0
-    low, high = global_range(equations.comm, (walls.facets.points @ rising)[is_open])
+    is_open = equations.facets.weights * walls["ambient"] > 0
+    low, high = global_range(equations.comm, (equations.facets.points @ rising)[is_open])
     floor = global_range(equations.comm, equations.mesh.corners[~placement.solid] @ rising)[0]
     if low > high or high - floor > _LEVEL * equations.scales.length:
         return ""

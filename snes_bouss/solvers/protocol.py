@@ -12,6 +12,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
 Matrices = tuple[PETSc.Mat, PETSc.Mat]  # an operator, and the matrix to build its preconditioner from
+PAPER_SPLITS = {"temperature": ("temperature",), "oseen": ("velocity", "pressure")}
 _KEY = "snes_bouss.callbacks"
 
 
@@ -56,7 +57,14 @@ class Callbacks(Protocol):
     """
 
     def fields(self) -> Mapping[str, PETSc.IS]:
-        """This rank's entries of the state for `velocity`, `pressure` and `temperature`."""
+        """This rank's entries of the state for `velocity`, `pressure`, `temperature` and any further field."""
+
+    def splits(self) -> Mapping[str, tuple[str, ...]]:
+        """The fields of each solve of a Picard step, in order. Without it they are PAPER_SPLITS."""
+
+    def split_operator(self, name: str, x: PETSc.Vec) -> PETSc.Mat | Matrices:
+        """The matrix of one of those solves, with each rank's rows field after field. Without it, `NAME_operator`
+        is called."""
 
     def temperature_operator(self, x: PETSc.Vec) -> PETSc.Mat | Matrices:
         """Convection by the velocity in x, plus diffusion, on the entries of `temperature`."""
@@ -159,6 +167,11 @@ def of_dm(dm: PETSc.DM, name: str) -> Callable[..., Any] | None:
 
 def optional(snes: PETSc.SNES, name: str) -> Callable[..., Any] | None:
     return of_dm(snes.getDM(), name)
+
+
+def splits(snes: PETSc.SNES) -> Mapping[str, tuple[str, ...]]:
+    declared = optional(snes, "splits")
+    return declared() if declared else PAPER_SPLITS
 
 
 def required(snes: PETSc.SNES, name: str) -> Callable[..., Any]:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
-from snes_bouss.equations.point import Physics, Point, Sample
+from snes_bouss.forms.point import Sample
+from snes_bouss.physics.flow.point import FlowPoint
 from tests import manufactured
 
 pytestmark = pytest.mark.parallel
@@ -27,7 +28,7 @@ def test_velocity_is_divergence_free_at_every_point(problem):
     spaces = solution.fields.spaces
     for cells in spaces.groups(~solution.solid, 10**6):
         sample = Sample(spaces.bases(spaces.points(cells)), {"velocity": solution.fields.velocity[cells]})
-        divergence = Point(sample, {}, Physics()).grad_u.trace().value
+        divergence = FlowPoint(sample, {}, {}).grad_u.trace().value
         assert np.abs(divergence).max() < 1e-9 * solution.max_speed
     assert abs(solution.heat_balance.imbalance) < 1e-9
 
@@ -74,7 +75,7 @@ def test_condensed_solution_equals_the_uncondensed_one(problem, condense):
 def test_b_norm_of_known_fields():
     with Solver(Problem(Mesh(n=3), nu=2, kappa=5, ri=1)) as solver:
         spaces, product = solver.system.spaces, solver.x.duplicate()
-        (x, y), (tx, ty) = spaces.velocity.points().T, spaces.temperature.points().T
+        (x, y), (tx, ty) = spaces["velocity"].points().T, spaces["temperature"].points().T
         values = {"velocity": np.column_stack([x * x, -2 * x * y]), "temperature": (tx * ty)[:, None] + 7}
         spaces.layout.insert(solver.x, values)
         solver.system.norm_matrix().mult(solver.x, product)

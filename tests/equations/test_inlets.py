@@ -58,7 +58,7 @@ def test_nothing_leaks_through_the_wall_beside_it(floor):
 def test_a_profile_that_changes_in_time_delivers_its_integral():
     with Solver(blown(lambda x, t: (0 * x[0], sin(t) * x[0] ** 3))) as solver:
         equations = solver.system.equations
-        fixed, space = equations.conditions(2.0).fixed_values["velocity"], equations.spaces.velocity
+        fixed, space = equations.conditions(2.0).fixed_values["velocity"], equations.spaces["velocity"]
         facets = equations.spaces.facets(equations.placement.facets("velocity"))
         weights = facets.moments(space.element, np.ones(facets.weights.shape))[:, : space.nodes_per_cell]
         flow = equations.comm.allreduce((weights * fixed[space.cell_nodes[facets.cell], 1]).sum())

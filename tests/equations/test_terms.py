@@ -1,6 +1,5 @@
 """Every term's derivative against finite differences, and the manual's example of a new term."""
 
-import re
 from dataclasses import replace
 from inspect import getmembers, isfunction
 
@@ -8,13 +7,13 @@ import numpy as np
 import pytest
 
 from snes_bouss import Fluid, InputError, Mesh, Problem, Region, Solver, Term, Wall, solve, stability
-from snes_bouss.equations.cells import CellState, Form
-from snes_bouss.equations.discretization import FIELDS
-from snes_bouss.equations.parameters import Parameters
-from snes_bouss.equations.point import RATE
-from snes_bouss.equations.terms import energy, momentum, walls
+from snes_bouss.forms.cells import CellState
+from snes_bouss.forms.parameters import Parameters
+from snes_bouss.forms.point import RATE
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.physics.flow import terms as momentum
+from snes_bouss.physics.transport.terms import TransportTerms
 from tests.meshes import square
 
 pytestmark = pytest.mark.parallel
@@ -76,44 +75,42 @@ def random_vectors(solver, count):
 
 
 def test_the_problems_here_have_every_term():
-    written = {f for module in (energy, momentum, walls) for _, f in getmembers(module, isfunction) if f.__doc__}
-    written = {f for f in written if f.__module__.startswith("snes_bouss.equations.terms")} - {walls.outflow}
+    written = {f for _, f in getmembers(momentum, isfunction) if f.__module__ == momentum.__name__}
+    written |= {getattr(TransportTerms, name) for name in ["storage", "convection", "conservative_convection"]}
+    written |= {getattr(TransportTerms, name) for name in ["of_divergence", "carried", "wall_flux", "entering"]}
     used = set()
     for problem in PROBLEMS.values():
         with Solver(problem) as solver:
-            used |= {term.integrand for term in solver.system.equations.terms}
-    assert used == written
+            used |= {getattr(term.integrand, "__func__", term.integrand) for term in solver.system.equations.terms}
+    assert written <= used
 
 
 def test_each_terms_derivative_agrees_with_finite_differences(solver):
-    equations = solver.system.equations
-    nodes, change = (
-        {prefix + name: values for prefix, x in pair for name, values in solver.system.state(x).nodes.items()}
-        for pair in (zip(("", RATE), random_vectors(solver, 4)[k::2], strict=True) for k in (0, 1))
-    )
-    physics, data = (
-        replace(equations.physics(Parameters()), coarseness=0.6),
-        equations.data_at(Parameters(), nodes["temperature"]),
-    )
+    equations, (x, rate, change, rate_change) = solver.system.equations, random_vectors(solver, 4)
+    states = [
+        list(equations.cell_states(solver.system.state(a, rate=b))) for a, b in ((x, rate), (change, rate_change))
+    ]
     for term in equations.terms:
         size = error = 0.0
-        for batch, batch_data in zip(equations.batches, data, strict=True):
-            form = Form(batch, [term], batch_data, physics)
+        for here, direction in zip(*states, strict=True):
+            form = replace(here.form, terms=[term], numbers=here.form.numbers | {"coarseness": 0.6})
 
-            def rows(step, form=form, equation=term.equation):
-                cells = CellState(form, {name: nodes[name] + step * change[name] for name in nodes})
-                return cells._vectors(cells._integrands(equation))
+            def rows(step, form=form, here=here, direction=direction):
+                cells = CellState(
+                    form, {name: v + step * direction.unknowns[name] for name, v in here.unknowns.items()}
+                )
+                return cells.vectors(cells.integrands(form.terms))
 
             # Wide enough for the round-off in a law's second difference, and too narrow to step over a kink.
             step = 1e-4 if term.integrand is momentum.unresolved_pressure else 1e-6
-            cells, ahead, behind = CellState(form, nodes), rows(step), rows(-step)
+            cells, ahead, behind, count = CellState(form, here.unknowns), rows(step), rows(-step), len(here.batch.cells)
             for row in ahead:
-                difference = (ahead[row] - behind[row]).reshape(len(batch.cells), -1) / (2 * step)
+                difference = (ahead[row] - behind[row]).reshape(count, -1) / (2 * step)
                 size = max(size, np.abs(difference).max(), np.abs(ahead[row]).max())
-                for prefix, blocks in (("", cells.jacobian()), (RATE, cells.mass())):
-                    for column in (column for column in FIELDS if (row, column) in blocks):
-                        direction = batch.gather(column, change[prefix + column]).reshape(len(batch.cells), -1)
-                        difference -= np.einsum("cab,cb->ca", blocks[row, column], direction)
+                for prefix, blocks in (("", cells.jacobian()), (RATE, cells.mass(equations.spaces.fields))):
+                    for column in (column for tested, column in blocks if tested == row):
+                        along = direction.unknowns[prefix + column].reshape(count, -1)
+                        difference -= np.einsum("cab,cb->ca", blocks[row, column], along)
                 error = max(error, np.abs(difference).max())
         size, error = (max(solver.comm.allgather(value)) for value in (size, error))
         assert error < 1e-7 * size, term.integrand.__name__
@@ -159,8 +156,8 @@ def test_a_capacity_that_depends_on_the_temperature_is_taken_at_the_state():
 @pytest.mark.parametrize(
     "term, message",
     [
-        (lambda: Term(lambda at: -50 * at.chi, "flow"), "holds chi. Put that part into a term of 'heat'"),
-        (lambda: Term(lambda at: at.theta * at.q, "heat"), "holds q"),
+        (lambda: Term(lambda at: -50 * at.chi, "flow"), "tests the temperature. Put that part into a term of 'heat'"),
+        (lambda: Term(lambda at: at.theta * at.q, "heat"), "tests the pressure"),
         (lambda: Term(lambda at: at.theta * at.chi + at.temperature, "heat"), "no test function"),
         (lambda: Term(lambda at: at.u * at.v, "flow"), "one value at each point"),
         (lambda: Term(lambda at: at.data("permeabilty") * (at.u @ at.v), "flow"), "'permeabilty' in the cells"),
@@ -180,6 +177,25 @@ def test_a_term_on_the_walls_sees_the_conductivity():
     assert solution.heat_flow["left"] == pytest.approx(-0.25, rel=1e-6)
 
 
-def test_a_term_that_the_matrices_have_no_room_for_is_refused():
-    with pytest.raises(InputError, match=re.escape("temperature's equation depend on the pressure")):
-        solve(Problem(Mesh(n=2), ra=1, element="taylor-hood", terms=[Term(lambda at: at.p * at.chi, "heat")]))
+def test_the_matrices_have_room_for_whatever_a_term_joins():
+    """A heat source that goes as the pressure, and a source of mass that goes as the temperature."""
+    terms = [Term(lambda at: -0.1 * at.p * at.chi, "heat"), Term(lambda at: 2 * at.temperature * at.q, "flow")]
+    walls = {"left": Wall(temperature=1), "right": Wall(temperature=1, open=True)}
+    walls |= {name: Wall(slip=True) for name in ("top", "bottom")}
+    with Solver(
+        Problem(Mesh(n=2), ra=0, walls=walls, element="taylor-hood", terms=terms), {"bouss_solver": "newton"}
+    ) as solver:
+        solution = solver.solve()
+    assert solution.converged and solution.convergence.iterations < 7
+    assert solution.probe((1, 0.5)).velocity[0, 0] == pytest.approx(2, rel=0.05)
+
+
+def test_a_term_can_be_narrowed_to_a_region_or_a_boundary():
+    heating = Term(lambda at: -3 * at.chi, "heat", where="block")
+    inflow = Term(lambda at: -2 * at.chi, "heat", on_walls=True, where="top")
+    walls, settings = {"left": Wall(temperature=0)}, {"ra": 0, "element": "taylor-hood"}
+    by_terms = solve(Problem(square(3), walls=walls, terms=[heating, inflow], **settings))
+    stated = Problem(
+        square(3), walls=walls | {"top": Wall(heat_flux=2)}, regions={"block": Region(heat_source=3)}, **settings
+    )
+    assert by_terms.heat_flow == pytest.approx(solve(stated).heat_flow) and by_terms.heat_flow["left"] < -2.1

@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 
 from snes_bouss import InputError
-from snes_bouss.equations.radiation import Enclosure
+from snes_bouss.physics.radiation.enclosure import Enclosure
 from tests.surfaces import Faces, arc, box, path, polygon, sphere, traced_view_factors, view_factors
 
 pytestmark = pytest.mark.parallel

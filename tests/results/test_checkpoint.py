@@ -70,9 +70,9 @@ def test_damage_anywhere_is_refused(comm, tmp_path):
                 (tmp_path / "bad").write_bytes(data)
                 with pytest.raises(InputError, match=r"bad .*damaged"):
                     solver.load(tmp_path / "bad")
-        newer = whole[:22] + struct.pack("<I", 2) + whole[26:-4]
+        newer = whole[:22] + struct.pack("<I", 3) + whole[26:-4]
         (tmp_path / "new").write_bytes(newer + struct.pack("<I", zlib.crc32(newer)))
-        with pytest.raises(InputError, match="format version 2"):
+        with pytest.raises(InputError, match="format version 3"):
             solver.load(tmp_path / "new")
 
 

@@ -24,8 +24,8 @@ def write_known_fields(path, dim, element, degree):
     mesh = square(3, dim, shuffle=np.random.default_rng(0))
     with Solver(Problem(mesh, walls={"left": Wall(temperature=0)}, element=element, degree=degree)) as solver:
         fields, corners = solver.evaluate().fields, solver.system.mesh.corners
-    values = polynomial(fields.spaces.velocity.element.nodes @ corners, degree)
-    pressure = polynomial(fields.spaces.whole_pressure.nodes @ corners, degree - 1)
+    values = polynomial(fields.spaces["velocity"].element.nodes @ corners, degree)
+    pressure = polynomial(fields.spaces.elements["pressure"].nodes @ corners, degree - 1)
     known = replace(fields, velocity=values[..., None] * np.arange(1, dim + 1), pressure=pressure, temperature=values)
     write_vtu(path, known, np.zeros(len(corners), bool))
 

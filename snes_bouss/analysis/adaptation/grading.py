@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snes_bouss.equations.placement import Placement
 from snes_bouss.fem.elements import lagrange
 from snes_bouss.fem.space import Space
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.adapted import AdaptedMesh
 from snes_bouss.mesh.bisection import bisect
 from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.problem.placement import Placement
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import anywhere
 

@@ -1,6 +1,7 @@
 """A solution's errors, as its differences from a reference that is a degree higher, and finer at singular points."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
@@ -8,10 +9,9 @@ from snes_bouss.analysis.adaptation import indicators
 from snes_bouss.analysis.adaptation.grading import Draft, singular_corners, suspect_corners
 from snes_bouss.analysis.adaptation.indicators import Indicators
 from snes_bouss.driver.solver import Solver
-from snes_bouss.equations.discretization import Discretization, Scheme
 from snes_bouss.equations.equations import Equations
-from snes_bouss.equations.placement import Placement
-from snes_bouss.equations.surfaces import around_fluid
+from snes_bouss.equations.setup import place, set_up
+from snes_bouss.forms.discretization import Scheme
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
@@ -48,14 +48,14 @@ def estimate(solution: Solution, draft: Draft, prefix: str, tolerance: float) ->
     """None if there is no reference near the solution. Indicators are found only beyond `tolerance`. Collective."""
     assert solution.resolution
     dim, goals, degree = draft.mesh.dim, goals_of(solution), solution.problem.degree
-    if not goals.heat:
+    if not goals:
         return Estimate(0.0, dict.fromkeys(solution.heat_flow, 0.0), None, solution)
-    corners = suspect_corners(Placement(solution.problem, draft.mesh))
+    corners = suspect_corners(place(solution.problem, draft.mesh))
     at_corners = _CORNER_HALVINGS[dim] * (corners | singular_corners(draft.mesh, solution.resolution.by_cell))
     higher = min(degree + 1, _HIGHEST_DEGREE[dim])
     finer = draft.halved(np.full(len(at_corners), int(higher == degree)), at_corners)
     with _Reference(solution, finer, higher, prefix) as solver:
-        reference, surfaces = solver.improve(solution), around_fluid(solver.system.equations.placement)
+        reference, surfaces = solver.improve(solution), solver.system.equations.placement.around_fluid()
         if not reference.converged:
             return None
         found = _compared(solution, reference, goals)
@@ -81,7 +81,10 @@ def _compared(solution: Solution, reference: Solution, goals: Goals) -> Estimate
             (solution.heat_radiated, reference.heat_radiated),
         )
     )
-    relative, hottest = max([*errors.values(), *radiated.values(), 0.0]) / goals.heat, None
+    relative, hottest = max([*errors.values(), *radiated.values(), 0.0]) / (goals.heat or inf), None
+    for name, largest in goals.flows.items():
+        differences = (abs(reference.flows[name][wall] - flow) for wall, flow in solution.flows[name].items())
+        relative = max(relative, safety * max(differences) / largest)
     if goals.hottest:
         hottest = safety * abs(find_peak(reference.state).temperature - find_peak(solution.state).temperature)
         relative = max(relative, hottest / goals.rise)
@@ -99,8 +102,7 @@ class _Reference(Solver):
         super().__init__(problem, options, prefix=f"{prefix}estimate_", comm=mesh.comm, mesh=mesh)
 
     def _discretize(self, problem: Problem, mesh: DistributedMesh) -> Equations:
-        placement = Placement(problem, mesh)
-        return Equations(problem, self._coefficients, Discretization(mesh, self._scheme, placement.sheets), placement)
+        return Equations(set_up(problem, self._coefficients, mesh, self._scheme))
 
     def improve(self, start: Solution) -> Solution:
         self.start_from(start)

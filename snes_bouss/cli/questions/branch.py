@@ -14,6 +14,7 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.output.plots.diagrams import draw_branch, draw_growth
 from snes_bouss.output.solution import Solution
 from snes_bouss.output.summary import strict
+from snes_bouss.physics.registry import with_resolved_mesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
 from snes_bouss.support import options
@@ -31,7 +32,7 @@ class Branch(Question):
         self._end = read.number("bouss_branch", 0.0, above=0)
         branch.check_rayleigh(problem, self._end)
         if problem.fluid is None and self._end > problem.coefficients().ra:
-            problem = replace(problem, mesh=problem.at_rayleigh(self._end).with_resolved_mesh().mesh)
+            problem = replace(problem, mesh=with_resolved_mesh(problem.at_rayleigh(self._end)).mesh)
         super().__init__(read, problem)
 
     def answer(self, job: Job, solver: Solver) -> Answer:
@@ -92,7 +93,10 @@ def what_was_varied(stated: Problem, found: branch.Branch) -> list[str]:
     factor = found.solution.problem.fluid.gravity / stated.fluid.gravity
     varied = f"  Gravity was varied: that state, with its heat flows, is for {factor:.4g} times the real gravity."
     if not branch.scales_with_heating(found.solution):
-        return [varied + " With radiation or variable properties, no change of the heating does quite the same."]
+        return [
+            varied
+            + " With radiation, variable properties or further fields, no change of the heating does quite the same."
+        ]
     return [
         varied,
         f"  The real gravity gives the same flow, with these properties of the fluid, at {factor:.4g} times all "

@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.equations.discretization import PRESSURE
 from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.levels import grid, meshes
 from snes_bouss.equations.levels.level import Level, Transfer
-from snes_bouss.equations.pressure import lumped_mass, nodal_volumes
+from snes_bouss.equations.pressure import Compliance, nodal_volumes
 from snes_bouss.fem.layout import Layout
+from snes_bouss.forms.parameters import STATED
+from snes_bouss.physics.base import PRESSURE
 from snes_bouss.solvers.protocol import CoarseSpace
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import Comm
@@ -41,7 +42,7 @@ def _damping(equations: Equations, name: str) -> Array:
     """(nodes, components): a time step as long as the flow's time scale would add this to the diagonal."""
     scales, space = equations.scales, equations.spaces.spaces[name]
     if name == PRESSURE:
-        return -_COMPRESSIBILITY * lumped_mass(equations) / (equations.coefficients.nu + scales.speed * scales.length)
+        return -_COMPRESSIBILITY * Compliance(equations)(STATED)
     rates = nodal_volumes(equations, space) * equations.rows.weights[name] * scales.speed / scales.length
     return np.outer(rates, np.ones(space.components))
 

@@ -5,10 +5,11 @@ from math import sqrt
 import numpy as np
 from mpi4py import MPI
 
-from snes_bouss.equations.discretization import PRESSURE, Discretization
-from snes_bouss.equations.levels.level import LEAST_PEAK, Level, Transfer, freedom
-from snes_bouss.equations.scales import Scales
+from snes_bouss.equations.levels.level import LEAST_PEAK, Level, Transfer
+from snes_bouss.forms.discretization import Discretization
 from snes_bouss.mesh.grid import Grid
+from snes_bouss.physics.base import PRESSURE, VELOCITY
+from snes_bouss.physics.scales import Scales
 from snes_bouss.support import compat
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import Comm
@@ -22,7 +23,7 @@ _OFF_WALL = 0.7  # the least of a function's peak on the free nodes over that on
 
 def _covering_grid(spaces: Discretization, scales: Scales) -> Grid:
     """As fine as the flow's boundary layers ask, and as LU can afford. Collective."""
-    dim, nodes = spaces.mesh.dim, spaces.velocity.counts.sum()
+    dim, nodes = spaces.mesh.dim, spaces[VELOCITY].counts.sum()
     across = max(_FEWEST_ACROSS, _BOXES_ACROSS[dim] * sqrt(max(scales.peclet, scales.reynolds)))
     most = min(_MOST_BOXES[dim][compat.has_package("mumps")], nodes / _NODES_PER_BOX[dim])
     return Grid.over(spaces.mesh, max(scales.length / across, scales.mesh_length / most ** (1 / dim)))
@@ -35,7 +36,7 @@ def transfer(fine: Level, scales: Scales) -> Transfer:
     for name, numbers in fine.numbers.items():
         space, own = fine.spaces.spaces[name], grid if name == PRESSURE else grid.halved()
         nodes, weights = own.weights(space.points()[space.owned])
-        for component, free in enumerate(freedom(fine.constraints, name, space.components)[space.owned].T):
+        for component, free in enumerate(fine.constraints[name].freedom(space.components)[space.owned].T):
             values = weights * free[:, None]
             peak, on_walls = (_peaks(comm, own.size, nodes, part) for part in (values, weights - values))
             kept = peak > np.maximum(LEAST_PEAK, _OFF_WALL * on_walls)

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from petsc4py import PETSc
 
-from snes_bouss.equations.constraints import Constraints
-from snes_bouss.equations.discretization import VELOCITY, Discretization
+from snes_bouss.forms.constraints import Constraint
+from snes_bouss.forms.discretization import Discretization
 from snes_bouss.support import compat
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import Comm
@@ -20,7 +19,7 @@ _Entries = tuple[Array, Array, Array]  # rows (n, 1), and their columns and valu
 @dataclass(frozen=True, eq=False)
 class Level:
     spaces: Discretization
-    constraints: Constraints
+    constraints: dict[str, Constraint]
     solid: Array  # (cells,) mask
     numbers: dict[str, Array]  # (nodes, components) by field: the row of each unknown, or -1 if it has none
     sizes: tuple[int, int]  # on this rank and in all
@@ -50,11 +49,3 @@ class Transfer:
                 matrix.setValuesRCV(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType), values**power)
         matrix.assemble()
         return matrix
-
-
-def freedom(constraints: Constraints, name: str, components: int) -> Array:
-    """(nodes, components): 1 where a value is free, and 0 where a wall fixes it."""
-    free = np.outer(~constraints.fixed[name], np.ones(components))
-    if name == VELOCITY and constraints.normal_part is not None:
-        free *= 1 - np.einsum("nii->ni", constraints.normal_part)
-    return free

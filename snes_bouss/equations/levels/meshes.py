@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from snes_bouss.equations.constraints import Constraints
-from snes_bouss.equations.discretization import Discretization, Scheme
 from snes_bouss.equations.equations import Equations
-from snes_bouss.equations.levels.level import LEAST_PEAK, Level, Transfer, freedom
-from snes_bouss.equations.placement import Placement
-from snes_bouss.equations.scales import cell_peclet, multigrid_peclet
+from snes_bouss.equations.levels.level import LEAST_PEAK, Level, Transfer
+from snes_bouss.equations.scaling import multigrid_peclet
+from snes_bouss.equations.setup import pieces_of, set_up
 from snes_bouss.fem.space import Space
+from snes_bouss.forms.data import merged
+from snes_bouss.forms.discretization import Discretization, Scheme
 from snes_bouss.mesh.coarsen import coarsen
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.locate import Locator
@@ -21,7 +21,7 @@ _USABLE = 2.6  # times the cell Peclet number that suits multigrid: up to here a
 _COARSE_DAMPING = 0.5  # on a level that does not resolve the flow; without, it overshoots
 _FEW_UNKNOWNS = 6_000  # a level with no more needs no coarser one
 _REACH = 0.5  # of a coarse cell: a curved wall's nodes lie outside the coarser mesh
-_INWARDS, _NEGLIGIBLE = 1e-7, 1e-5
+_NEGLIGIBLE = 1e-5
 
 
 def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Level]:
@@ -31,13 +31,12 @@ def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Leve
     mesh, most = spaces.mesh if spaces.degree > 2 else coarsen(spaces.mesh), _USABLE
     while mesh is not None and _peclet_over_limit(equations, mesh) <= most:
         try:
-            placement = Placement(equations.problem, mesh)
-            coarse = Discretization(mesh, scheme, placement.sheets)
-            constraints = Constraints(coarse, placement)
+            setup = set_up(equations.problem, equations.coefficients, mesh, scheme)
+            constraints = merged([piece.constraints() for piece in pieces_of(setup)])
         except InputError:  # it is too coarse for the walls' conditions
             return
-        free = {name: freedom(constraints, name, coarse.spaces[name].components) > LEAST_PEAK for name in fields}
-        level = Level(coarse, constraints, placement.solid, *_number(coarse, free))
+        free = {name: constraints[name].freedom(setup.spaces[name].components) > LEAST_PEAK for name in fields}
+        level = Level(setup.spaces, constraints, setup.placement.solid, *_number(setup.spaces, free))
         yield level
         mesh = coarsen(mesh) if level.sizes[1] > _FEW_UNKNOWNS else None
         most = 1.0 if level.suits_lu else _USABLE
@@ -45,7 +44,7 @@ def coarser_levels(equations: Equations, fields: Sequence[str]) -> Iterator[Leve
 
 def _peclet_over_limit(equations: Equations, mesh: DistributedMesh) -> float:
     """Above 1, the mesh does not resolve the flow well enough for multigrid."""
-    return cell_peclet(equations.scales, mesh) / multigrid_peclet(equations.spaces.scheme)
+    return equations.scales.cell_peclet(mesh) / multigrid_peclet(equations.spaces.scheme)
 
 
 def _number(spaces: Discretization, free: dict[str, Array]) -> tuple[dict[str, Array], tuple[int, int]]:
@@ -64,14 +63,14 @@ def transfer(fine: Level, coarse: Level, equations: Equations) -> Transfer:
     locator, entries = Locator(coarse.spaces.mesh, _REACH), []
     for name, numbers in fine.numbers.items():
         space, source = fine.spaces.spaces[name], coarse.spaces.spaces[name]
-        free = freedom(fine.constraints, name, space.components)
+        free = fine.constraints[name].freedom(space.components)
         wanted = space.owned & free.any(axis=1)
 
         def evaluate(cells: Array, points: Array, name: str = name, source: Space = source) -> Array:
             columns = coarse.numbers[name][source.cell_nodes[cells]]
             return np.hstack([source.element.values(points), *columns.transpose(2, 0, 1)])
 
-        found = locator.sample(_points_within(space, fine.solid)[wanted], evaluate)[0]
+        found = locator.sample(space.points_within(last=fine.solid)[wanted], evaluate)[0]
         weights, *by_component = np.hsplit(found, 1 + space.components)
         for component, columns in enumerate(by_component):
             values = weights * free[wanted, component, None]
@@ -79,11 +78,3 @@ def transfer(fine: Level, coarse: Level, equations: Equations) -> Transfer:
             entries.append((numbers[wanted, component, None], own, values))
     unresolved = min(1.0, _peclet_over_limit(equations, coarse.spaces.mesh) / 1.3) ** 4
     return Transfer(fine.sizes, coarse.sizes, entries, _COARSE_DAMPING * unresolved)
-
-
-def _points_within(space: Space, solid: Array) -> Array:
-    """(nodes, d): each node, moved a hair into one of its cells, so that it is on the right side of a sheet."""
-    points, centres = space.points(), np.empty((space.size, space.mesh.dim))
-    for cells in (solid, ~solid):  # the fluid's win
-        centres[space.cell_nodes[cells]] = space.mesh.corners[cells].mean(axis=1, keepdims=True)
-    return points + _INWARDS * (centres - points)

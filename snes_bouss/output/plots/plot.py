@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from snes_bouss.equations.fields import Fields
+from snes_bouss.forms.fields import Fields
 from snes_bouss.output.files import PathLike, replacing
 from snes_bouss.output.plots.labels import draw_walls, largest_walls, thin_tick_labels
 from snes_bouss.output.plots.plot_data import Section, sample
@@ -49,8 +49,9 @@ def _figure(solution: Findings, section: Section, mode: Section | None, more: Se
     from matplotlib.figure import Figure
 
     si, columns = solution.problem.fluid is not None, 3 if mode or len(more) == 1 else 2
-    rows, width = ceil((2 + len(more)) / columns), 15 if mode else 11
-    places, above = _place_pictures(section, 3 if mode else 2, width)
+    count = 2 + len(section.further) + bool(mode)
+    rows, width = ceil((2 + len(more)) / columns), 3 + 4 * count
+    places, above = _place_pictures(section, count, width)
     height = _TITLE + above + _PANEL * rows
     figure = Figure(figsize=(width, height), dpi=150, layout="constrained")
     figure.get_layout_engine().set(rect=(0, 0, 1, _PANEL * rows / height))
@@ -62,8 +63,11 @@ def _figure(solution: Findings, section: Section, mode: Section | None, more: Se
     fields = [figure.add_axes(place) for place in (places + [0, _PANEL * rows, 0, 0]) / ([width, height] * 2)]
     draw_temperature(fields[0], section, si)
     draw_streamlines(fields[1], section, si)
+    for axes, (name, values) in zip(fields[2:], section.further.items(), strict=False):
+        _filled(axes, section, values, "viridis", "")
+        _frame(axes, section, name.replace("_", " ").capitalize(), si)
     if mode:
-        _draw_mode(fields[2], mode, si)
+        _draw_mode(fields[-1], mode, si)
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(2 + len(more))]
     _draw_fluxes(panels[0], section, si)
     history = np.array([norm if 0 < norm < np.inf else np.nan for norm in solution.convergence.history])

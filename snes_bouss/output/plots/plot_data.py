@@ -33,6 +33,7 @@ class Section:
     lines: Array  # (n, 2, 2) segments of the walls, the surfaces of solids, and the sheets
     unit: str  # of the temperature
     walls: dict[str, tuple[Array, Array]]  # by name: position along it from 0 to 1, and heat flux; NaN between pieces
+    further: dict[str, Array]  # the other scalars, by name
 
 
 def sample(solution: Findings) -> Section:
@@ -52,19 +53,24 @@ def sample(solution: Findings) -> Section:
     values[depth < -1e-6] = np.nan
     if not (np.abs(values[:, :dim]) > _STILL * solution.scales.speed).any():
         values[:, :dim] *= 0
-    grids = values.T.reshape(dim + 3, len(y), len(x))
+    grids = values.T.reshape(values.shape[1], len(y), len(x))
     normal = next((axis for axis in range(dim) if axis not in axes), None)
     middle = 0.0 if normal is None else bounds[normal].mean()
     middle = middle if abs(middle) > 1e-4 * np.ptp(bounds, axis=1).max() else 0.0
     cut = "" if normal is None else f" at {'xyz'[normal]} = {middle:.3g}"
     level = 0.0 if normal is None else bounds[normal].mean()
-    u, v, temperature, solid = grids[[*axes, dim + 1, dim + 2]]
+    (u, v, solid), spaces = grids[[*axes, -1]], solution.fields.spaces
+    further = {
+        name: np.where(spaces.fields[name].fluid_only & (solid == 1), np.nan, grids[spaces.columns[name].start])
+        for name in spaces.scalars
+    }
+    temperature = further.pop("temperature")
     round_axis, problem = solution.problem.axisymmetric, solution.problem
     labels = ("r", "z") if round_axis else ("xyz"[axes[0]], "xyz"[axes[1]])
     stream = _stream_function(x, y, u, v, round_axis) if _is_closed(solution) and comm.rank == 0 else None
     unit = "" if problem.fluid is None else "K" if str(problem.temperature_unit).upper() == "K" else "°C"
     lines, walls = _outlines(solution, normal, level)[..., axes], profiles(solution, axes, normal, level)
-    return Section(labels, cut, x, y, u, v, temperature, solid, stream, lines, unit, walls)
+    return Section(labels, cut, x, y, u, v, temperature, solid, stream, lines, unit, walls, further)
 
 
 def _is_closed(solution: Findings) -> bool:

@@ -4,8 +4,9 @@ from math import isinf
 
 import numpy as np
 
-from snes_bouss.equations.outlets import Outlets
-from snes_bouss.equations.parameters import Parameters
+from snes_bouss.forms.parameters import Parameters
+from snes_bouss.forms.weak_form import State
+from snes_bouss.physics.flow.outlets import Outlets
 from snes_bouss.problem.walls import OUTLETS
 from snes_bouss.results import resolution
 from snes_bouss.results.checks.subject import Subject
@@ -49,27 +50,25 @@ def unstated_inflow(subject: Subject, found: Findings) -> list[str]:
 def distorted_outlets(subject: Subject, found: Findings) -> list[str]:
     """An `open` outlet has one pressure at all heights. Fluid that is lighter than the outside is then pushed to its
     top, as far as its own hydrostatic pressure outweighs its inertia and its friction."""
-    equations, heat, space, warnings = subject.equations, found.wall_heat, subject.equations.spaces.temperature, []
-    comm, physics = equations.comm, equations.physics(Parameters(buoyancy=subject.buoyancy))
+    equations, heat, warnings = subject.equations, found.wall_heat, []
+    comm, at = equations.comm, Parameters(buoyancy=subject.buoyancy)
     for placed in equations.placement.with_condition("open"):
-        nodes = space.at_nodes(found.state.temperature[..., None])
         outlet = Outlets(equations.spaces, placed.mask & ~equations.placement.solid[:, None], equations.up)
-        push, height = (
-            np.ptp(global_range(comm, v))
-            for v in (outlet.pressure(nodes, physics), outlet.facets.points @ equations.up)
-        )
+        state = State(found.state.at_nodes(equations.spaces), at)
+        pressure = outlet.pressure(equations.on_facets(state, outlet.facets, lambda point: point.buoyancy))
+        push, height = (np.ptp(global_range(comm, v)) for v in (pressure, outlet.facets.points @ equations.up))
         here = placed.mask[heat.facets.cell, heat.facets.side]
         flow, area = comm.allreduce(
             np.array([np.abs(heat.outflow * heat.facets.area)[here].sum(), outlet.facets.area.sum()])
         )
         speed = flow / area
         if push > _STILL * equations.scales.pressure and push > _DISTORTING * speed * (
-            speed + 12 * physics.nu / height
+            speed + 12 * equations.coefficients.nu / height
         ):
             warnings.append(
                 f"Buoyancy distorts the flow at the open boundary '{placed.name}', whose pressure is that of fluid at "
-                f"{physics.reference:.4g}. If the duct goes on, use -bouss_bc_{placed.name}_outflow; if it ends in "
-                f"still fluid, -bouss_bc_{placed.name}_ambient T."
+                f"{equations.references.reference:.4g}. If the duct goes on, use -bouss_bc_{placed.name}_outflow; if "
+                f"it ends in still fluid, -bouss_bc_{placed.name}_ambient T."
             )
     return warnings
 

@@ -26,7 +26,7 @@ def flow_regime(subject: Subject) -> list[str]:
 
 def boussinesq(subject: Subject) -> list[str]:
     problem, (low, high) = subject.equations.problem, subject.fluid_range
-    if problem.fluid is None or not 0 <= high - low < _DIVERGED:
+    if problem.fluid is None or subject.equations.flow.compresses or not 0 <= high - low < _DIVERGED:
         return []
     return list(filter(None, [problem.fluid.strain(low, high, problem.zero)]))
 
@@ -48,7 +48,7 @@ def property_temperature(subject: Subject, found: Findings) -> list[str]:
         found.fluid_temperature,
         subject.fluid_range,
     )
-    if taken is None or not 0 <= high - low < _DIVERGED:
+    if taken is None or subject.equations.flow.compresses or not 0 <= high - low < _DIVERGED:
         return []
     if subject.purpose.in_time and fluid.temperature is None and not subject.equations.pins_properties:
         return []  # they follow the fluid, a step behind

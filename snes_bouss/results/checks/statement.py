@@ -2,7 +2,9 @@
 
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.walls import THERMAL_CONDITIONS
 from snes_bouss.results import jumps
 from snes_bouss.results.bounds import NOTHING, heating_range, spanning
 from snes_bouss.results.checks.subject import Subject
@@ -22,7 +24,7 @@ def mesh_file(subject: Subject) -> list[str]:
 
 def temperature_unit(subject: Subject) -> list[str]:
     equations, problem = subject.equations, subject.equations.problem
-    is_stated = equations.placement.has("temperature", "robin", "ambient") or equations.anchors_level
+    is_stated = equations.placement.has("temperature", "robin", "ambient") or equations.is_anchored(TEMPERATURE)
     of_walls = equations.references.stated if is_stated else NOTHING
     low, high = spanning(of_walls, subject.start)
     level_matters = problem.fluid is not None and (problem.fluid.follows_temperature or problem.radiates)
@@ -53,7 +55,8 @@ def outside_temperature(subject: Subject) -> list[str]:
     remedy = f"State it with -bouss_bc_{opened[0]}_ambient T in place of _open."
     if not references.sources:
         return [f"No opening or inlet states the outside temperature. {taken} {remedy}"]
-    if len(set(references.sources.values())) > 1 and not set(references.sources) <= set(references.inlets):
+    inlets = {placed.name for placed in equations.flow.boundary.inlets}
+    if len(set(references.sources.values())) > 1 and not set(references.sources) <= inlets:
         return [f"The openings disagree on the outside temperature. {taken} {remedy}"]
     return []
 
@@ -61,23 +64,27 @@ def outside_temperature(subject: Subject) -> list[str]:
 def inlet_temperature(subject: Subject) -> list[str]:
     equations = subject.equations
     is_heated = equations.placement.has("temperature", "robin", "ambient") or any(heating_range(equations))
+    stating = equations.placement.facets(*THERMAL_CONDITIONS)
+    unstated = [
+        each.name for each in equations.flow.boundary.inflows if not anywhere(equations.comm, each.mask & stating)
+    ]
     return [
         f"Nothing states the temperature of the fluid that enters by '{name}', so it takes that of the fluid inside, "
         f"and the heat flows mean little. Give -bouss_bc_{name}_temperature."
-        for name in equations.references.unstated * is_heated
+        for name in unstated * is_heated
     ]
 
 
 def stuck_walls(subject: Subject) -> list[str]:
     return [
         f"The wall '{name}' does not move the fluid, as all its nodes lie on still walls too. Refine the mesh there."
-        for name in subject.equations.constraints.stuck
+        for name in subject.equations.flow.boundary.stuck
     ]
 
 
 def missing_capacities(subject: Subject) -> list[str]:
     equations, regions = subject.equations, subject.equations.placement.regions
-    if equations.problem.fluid is None or not (subject.purpose.stores_heat or equations.anchors_level):
+    if equations.problem.fluid is None or not (subject.purpose.stores_heat or equations.is_anchored(TEMPERATURE)):
         return []
     lacks = equations.placement.solid.copy()
     for _, region, cells in regions:

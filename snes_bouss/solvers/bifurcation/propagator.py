@@ -60,13 +60,10 @@ class Propagator:
         self.matrix.setUp()
 
     def _weigh(self) -> tuple[Array, Array]:
-        """The columns of M that are not zero, and their weights."""
-        self._rhs.setArray(1 + self._random.random(self._rhs.getLocalSize()))
-        self._mass.multTranspose(self._rhs, self._state)
-        kept = np.flatnonzero(self._state.array_r)
+        """The unknowns that have mass, and their weights."""
         self._mass.getDiagonal(self._rhs)
+        kept = np.flatnonzero(self._rhs.array_r)
         masses, sizes = np.abs(self._rhs.array_r[kept]), self._sizes[kept]
-        kept, masses, sizes = kept[masses > 0], masses[masses > 0], sizes[masses > 0]
         for size in sorted(
             set().union(*self._comm.allgather(set(np.unique(sizes)[:8])))
         ):  # each field's rows have a scale

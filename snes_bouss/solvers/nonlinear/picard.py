@@ -1,4 +1,8 @@
-"""The paper's decoupled Picard iteration."""
+"""The paper's decoupled Picard iteration, as a block Gauss-Seidel sweep."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,16 +17,16 @@ from snes_bouss.support.arrays import Array
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
 
-class HalfStep:
+class SplitStep:
     """Corrects some fields by one linear solve, with the others held.
 
     Each Picard equation is linear in its own fields, so x - A(x)^-1 F(x) solves it. In this form a host supplies no
     right-hand side, and an inexact solve does not move the fixed point.
     """
 
-    def __init__(self, owner: PythonSNES, snes: PETSc.SNES, x: PETSc.Vec, name: str, names: tuple[str, ...]) -> None:
-        self._callback = f"{name}_operator"
-        protocol.required(snes, self._callback)
+    def __init__(self, owner: PythonSNES, snes: PETSc.SNES, x: PETSc.Vec, name: str) -> None:
+        self._name, names = name, protocol.splits(snes)[name]
+        self._operator(snes)
         fields, comm = protocol.required(snes, "fields")(), snes.getComm().tompi4py()
         self._positions: Array = np.concatenate([local_positions(fields[field], x) for field in names])
         self._rhs = owner.own(PETSc.Vec().create(comm))
@@ -43,12 +47,16 @@ class HalfStep:
                 owner, ksp, options.Reader(ksp.getOptionsPrefix()).integer("reuse_iterations", 0)
             )
 
+    def _operator(self, snes: PETSc.SNES) -> Callable[[PETSc.Vec], Any]:
+        of_any = protocol.optional(snes, "split_operator")
+        return partial(of_any, self._name) if of_any else protocol.required(snes, f"{self._name}_operator")
+
     def forget(self) -> None:
         self._linear.forget()
 
     def apply(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> bool:
         """Update x, whose residual is f. Returns whether the linear solve succeeded."""
-        matrices = protocol.required(snes, self._callback)(x)
+        matrices = self._operator(snes)(x)
         self.ksp.setOperators(*(matrices if isinstance(matrices, tuple) else (matrices,)))
         self._rhs.setArray(f.array_r[self._positions])
         if not self._linear.solve(self._rhs, self._correction):
@@ -61,10 +69,11 @@ class HalfStep:
 
 
 class Picard(PythonSNES):
-    """One step is the paper's map G: solve (1.4) for the temperature, then (1.2) and (1.3) for the flow.
+    """One step is the paper's map G: solve (1.4) for the temperature, then (1.2) and (1.3) for the flow. A host
+    with more fields lists its own `splits`, which are solved in turn.
 
     Then x becomes x + beta (G(x) - x), where beta is -snes_linesearch_damping.
-    Needs the callbacks `fields`, `temperature_operator` and `oseen_operator`.
+    Needs the callbacks `fields`, and `split_operator` or else `temperature_operator` and `oseen_operator`.
     """
 
     def __init__(self) -> None:
@@ -75,15 +84,16 @@ class Picard(PythonSNES):
         self.damping = read.number("snes_linesearch_damping", self.damping, above=0)
 
     def build(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
-        self.temperature = HalfStep(self, snes, x, "temperature", ("temperature",))
-        self.oseen = HalfStep(self, snes, x, "oseen", ("velocity", "pressure"))
+        self.sweep = {name: SplitStep(self, snes, x, name) for name in protocol.splits(snes)}
         self._image = self.own(x.duplicate())
+
+    temperature = property(lambda self: self.sweep["temperature"])
+    oseen = property(lambda self: self.sweep["oseen"])
 
     def forget(self) -> None:
         super().forget()
-        if self._built:
-            self.temperature.forget()
-            self.oseen.forget()
+        for split in self.sweep.values() if self._built else ():
+            split.forget()
 
     def iterate(self, snes: PETSc.SNES, x: PETSc.Vec) -> int:
         image, limit, schedule = self._image, snes.getTolerances()[3], snes.getNormSchedule()
@@ -104,13 +114,15 @@ class Picard(PythonSNES):
             elif step >= limit:
                 snes.setFunctionNorm(f.norm())
                 return Reason.CONVERGED_ITS
-            if not (self.temperature.apply(snes, image, f) and self.oseen.apply(snes, image, residual(snes, image))):
-                return Reason.DIVERGED_LINEAR_SOLVE
+            for number, split in enumerate(self.sweep.values()):
+                if not split.apply(snes, image, residual(snes, image) if number else f):
+                    return Reason.DIVERGED_LINEAR_SOLVE
             image.axpy(-1.0, x)
             x.axpy(self.damping, image)
             step, change = step + 1, self.damping * image.norm()
             snes.setIterationNumber(step)
 
     def describe(self) -> list[str | PETSc.Object]:
-        solvers = ["temperature solve:", self.temperature.ksp, "Oseen solve:", self.oseen.ksp] if self._built else []
+        sweep = self.sweep.items() if self._built else ()
+        solvers = [item for name, split in sweep for item in (f"{name.replace('oseen', 'Oseen')} solve:", split.ksp)]
         return [f"decoupled Picard step, damping {self.damping:g}", *solvers]

@@ -1,0 +1,1 @@
+"""Fields, terms, and the sums over terms that make residuals and matrices. Knows no physics."""

@@ -1,0 +1,1 @@
+"""The pieces of physics. Each declares its fields, terms, coefficients, wall conditions, scales and results."""

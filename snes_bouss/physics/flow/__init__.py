@@ -1,0 +1,1 @@
+"""Momentum and continuity, with the walls that fluid sticks to, slips along or crosses."""

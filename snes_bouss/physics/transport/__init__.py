@@ -1,0 +1,1 @@
+"""What all scalars share that the flow carries and that diffuse."""
