@@ -54,7 +54,7 @@ class Job:
         self._watched.add(solver)
         if not self.quiet:
             solver.snes.setMonitor(lambda _, step, norm: self.say(report.progress(step, norm)))
-            progress.watch(solver.snes, report.Climb(solver.system, self.say))
+            progress.watch(solver.snes, report.StageLines(solver.system, self.say))
         self.saver.watch(solver)
 
     def introduce(self, solver: Solver, subject: Subject) -> None:

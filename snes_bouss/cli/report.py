@@ -88,7 +88,7 @@ def progress(step: int, norm: float) -> str:
     return f"  step {step:3d}   residual {norm:.3e}"
 
 
-class Climb:
+class StageLines:
     """Tells the Rayleigh number, by the height, that the solver has reached, if it cannot go straight to the real
     one."""
 

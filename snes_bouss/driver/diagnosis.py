@@ -46,9 +46,9 @@ def explain(snes: PETSc.SNES, ra: float) -> str:
         sentences.append("It reached the limit on evaluations of the residual; raise -snes_max_funcs.")
     elif is_auto and reason == Reason.DIVERGED_LOCAL_MIN:
         sentences.append(f"Round-off holds the residual at {snes.getFunctionNorm():.0e}; raise -snes_atol above that.")
-    elif is_auto and not reached and (growth := progress.growth(snes) or 0) > 1:
+    elif is_auto and not reached and (above := python_context(snes).supercriticality or 0) > 1:
         sentences.append(
-            f"Rest is unstable, as Ra is {growth:.3g} times that at the onset of rolls, but it found no steady rolls. "
+            f"Rest is unstable, as Ra is {above:.3g} times that at the onset of rolls, but it found no steady rolls. "
             "Try a finer mesh (-bouss_refine 1), or follow the flow in time with -bouss_time."
         )
     elif is_auto and progress.is_doubtful(snes):

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import wraps
 from math import inf, isfinite
-from numbers import Real
 from typing import Any, TypeVar
+
+import numpy as np
 
 from snes_bouss.support.errors import InputError
 
@@ -43,7 +44,10 @@ class Setting:
     def check(self, value: Any, group: object) -> None:
         low = self.least if self.above is None else self.above
         if low is None or (
-            isinstance(value, Real) and isfinite(value) and low <= value <= self.most and value != self.above
+            isinstance(value, int | float | np.number)
+            and isfinite(value)
+            and low <= float(value) <= self.most
+            and value != self.above
         ):
             return
         lower = "positive" if self.above == 0 else f"{'at least' if self.above is None else 'more than'} {low:g}"

@@ -1,16 +1,16 @@
-"""What a host may tell and ask a solver that climbs in the load. With any other type of SNES, these do no harm.
+"""What a host may tell and ask a solver that raises the load in stages. With any other type of SNES, these do no harm.
 
 A load is a share of the real problem's Rayleigh number.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from petsc4py import PETSc
 
 # Attributes of a SNES
-_WATCHER, _START, _DOUBT, _SOLVED, _GROWTH, _DRIFT = (
-    f"snes_bouss.{name}" for name in ("watcher", "start", "doubt", "solved", "growth", "drift")
+_WATCHER, _START, _DOUBT, _SOLVED, _DRIFT = (
+    f"snes_bouss.{name}" for name in ("watcher", "start", "doubt", "solved", "drift")
 )
 
 
@@ -25,7 +25,7 @@ class Progress:
 
 def watch(snes: PETSc.SNES, watcher: Callable[[Progress], None] | None) -> None:
     """Call `watcher` on every rank before each stage, on the coarser levels too. It replaces any earlier one."""
-    snes.setAttr(_WATCHER, watcher)
+    snes.setAttr(_WATCHER, (watcher, 0, 1.0))
 
 
 def start_is_for(snes: PETSc.SNES, load: float | None) -> None:
@@ -48,18 +48,13 @@ def reached(snes: PETSc.SNES) -> float:
     return (snes.getAttr(_SOLVED) or (None, 0.0))[1]
 
 
-def growth(snes: PETSc.SNES) -> float | None:
-    """Ra over its value at the onset of rolls, if the latest solve found rest to be a solution."""
-    return snes.getAttr(_GROWTH)
-
-
 def drift(snes: PETSc.SNES) -> float:
     """If the latest solve ended with a pattern that keeps sliding, how far that moves in a time scale; or else 0."""
     return snes.getAttr(_DRIFT) or 0.0
 
 
 def best_state(snes: PETSc.SNES, x: PETSc.Vec) -> tuple[PETSc.Vec, float]:
-    """The state to go on from, and its load: the last solved stage of an unfinished climb, or else x and 1."""
+    """The state to go on from, and its load: the last solved stage of an unfinished continuation, or else x and 1."""
     state, load = snes.getAttr(_SOLVED) or (None, 0.0)
     return (state, load) if state and 0 < load < 1 else (x, 1.0)
 
@@ -71,52 +66,25 @@ def begin(snes: PETSc.SNES) -> float | None:
     """Start a solve. Returns what `start_is_for` said, which holds for this solve alone."""
     load = snes.getAttr(_START)
     start_is_for(snes, None)
-    record_growth(snes, None)
     record_drift(snes, 0.0)
     return load
 
 
 def announce(snes: PETSc.SNES, load: float) -> None:
-    if watcher := snes.getAttr(_WATCHER):
-        watcher(Progress(0, load, reached(snes)))
+    watcher, level, share = snes.getAttr(_WATCHER) or (None, 0, 1.0)
+    if watcher:
+        watcher(Progress(level, share * load, share * reached(snes)))
 
 
 def record(snes: PETSc.SNES, state: PETSc.Vec, load: float) -> None:
     snes.setAttr(_SOLVED, (state, load))
 
 
-def record_growth(snes: PETSc.SNES, value: float | None) -> None:
-    snes.setAttr(_GROWTH, value)
-
-
 def record_drift(snes: PETSc.SNES, rate: float) -> None:
     snes.setAttr(_DRIFT, rate)
 
 
-def is_coarse(snes: PETSc.SNES) -> bool:
-    return isinstance(snes.getAttr(_WATCHER), _CoarseWatcher)
-
-
-def has_real_load(snes: PETSc.SNES) -> bool:
-    """Whether this level's full load is the real problem's."""
-    return not is_coarse(snes) or snes.getAttr(_WATCHER).share == 1
-
-
 def hand_down(snes: PETSc.SNES, coarse: PETSc.SNES, share: float) -> None:
     """Let the watcher of `snes` hear of `coarse`, whose full load is `share` of the real problem's."""
-    watcher = snes.getAttr(_WATCHER)
-    watch(coarse, watcher.deeper(share) if is_coarse(snes) else _CoarseWatcher(watcher, 1, share))
-
-
-@dataclass(frozen=True)
-class _CoarseWatcher:
-    watcher: Callable[[Progress], None] | None
-    level: int
-    share: float
-
-    def __call__(self, stage: Progress) -> None:
-        if self.watcher:
-            self.watcher(Progress(self.level, self.share * stage.solving, self.share * stage.reached))
-
-    def deeper(self, share: float) -> "_CoarseWatcher":
-        return replace(self, level=self.level + 1, share=share)
+    watcher, level, _ = snes.getAttr(_WATCHER) or (None, 0, 1.0)
+    coarse.setAttr(_WATCHER, (watcher, level + 1, share))

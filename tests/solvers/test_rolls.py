@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from snes_bouss import Mesh, Problem, Solver, Wall, solve
-from snes_bouss.solvers.nonlinear.ladder import Gait, Ladder
 from tests.meshes import gmsh_file
 
 FROM_BELOW = {"bottom": Wall(temperature=1), "top": Wall(temperature=0)}
@@ -95,27 +94,6 @@ def test_weak_rolls_as_a_start_do_not_fall_back_to_rest():
         assert 1.001 < solver.solve().nusselt < 1.3
         solver.update(solver.problem.at_rayleigh(2e4))
         assert solver.solve().nusselt == pytest.approx(solve(solver.problem).nusselt, rel=1e-3)
-
-
-def test_a_ladder_leaves_no_tiny_last_step_and_marches_before_it_gives_up():
-    ladder = Ladder(0.6, 4.0, persists_from=0, patience=1000)
-    ladder.fail(steps=6)
-    ladder.succeed(steps=5)
-    assert ladder.load == 1
-    gaits = []
-    while ladder.gait is not Gait.STUCK:
-        ladder.fail(steps=6)
-        gaits.append(ladder.gait)
-    assert gaits == [Gait.LEAP] * 2 + [Gait.MARCH] * 2 + [Gait.STUCK]
-
-
-@pytest.mark.parametrize("ratio, arrives", [(1.5, True), (1.05, False)])
-def test_a_ladder_gives_up_early_if_its_pace_is_hopeless(ratio, arrives):
-    ladder, steps = Ladder(1e-3, ratio, persists_from=0, patience=300), 0
-    while ladder.reached < 1 and ladder.gait is not Gait.STUCK:
-        ladder.succeed(steps=6)
-        steps += 6
-    assert (ladder.reached == 1) == arrives and steps < 120
 
 
 @pytest.mark.parallel

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from snes_bouss.solvers import linear, protocol
 from snes_bouss.solvers.entry import entry_point
+from snes_bouss.solvers.jacobian import matrices_of
 from snes_bouss.support import compat, libpetsc, options
 from snes_bouss.support.events import logged
 
@@ -206,3 +207,14 @@ def forget(snes: PETSc.SNES) -> None:
         linear.forget(snes.getKSP())
     for nested in nested_solvers(snes):
         forget(nested)
+
+
+def twin(snes: PETSc.SNES, x: PETSc.Vec) -> PETSc.SNES:
+    """A new SNES for the same equations."""
+    twin, f = PETSc.SNES().create(snes.getComm()), x.duplicate()
+    twin.setDM(snes.getDM())  # and with it the function, the Jacobian and the callbacks
+    twin.setFunction(None, f)
+    twin.setJacobian(None, *matrices_of(snes))
+    libpetsc.copy_application_context(snes, twin)
+    f.destroy()
+    return twin

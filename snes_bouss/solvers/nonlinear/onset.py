@@ -1,95 +1,102 @@
 """Leaving a state of rest that solves the equations but is unstable."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.solvers import protocol
+from snes_bouss.solvers.nonlinear.base import twin
 from snes_bouss.solvers.nonlinear.least_squares import InnerProduct
 from snes_bouss.solvers.nonlinear.rest import speed
 from snes_bouss.solvers.nonlinear.stages import Veto
+from snes_bouss.support import options
 from snes_bouss.support.arrays import Array
 
-# Values of the growth, which is Ra over its critical value
+# Values of the supercriticality, which is Ra over its critical value
 _SAFELY_STABLE = 0.7  # below this on a coarse level, no finer one has rolls
-_FIRST_ROLLS = 1.5  # here Picard steps settle on the rolls within a few iterations, so the climb starts here
+_FIRST_ROLLS = 1.5  # here Picard steps settle on the rolls within a few iterations, so the continuation starts here
 _KRYLOV_SIZE, _SETTLING_STEPS = 24, 16
 _PROBE, _KICK = 1e-5, 0.2  # step sizes
 _MOST_GAIN = 1e6  # a pattern that does not decay shows itself before the iteration has amplified it this much
 _RETRIES = (1.15, 3.0)  # where else to look for the first rolls
 _FADED = 0.05  # the share of their expected speed at which rolls count as gone
+_PICARD = {"snes_type": "python", "snes_python_type": "snes_bouss.Picard", "snes_max_it": "1"}
+_PICARD["snes_norm_schedule"] = "none"
 
 
-def is_safely_stable(growth: float | None) -> bool:
-    """Whether this growth on a coarse level shows that a finer one has no rolls."""
-    return growth is not None and growth < _SAFELY_STABLE
+def is_safely_stable(above: float | None) -> bool:
+    """Whether this value on a coarse level shows that a finer one has no rolls."""
+    return above is not None and above < _SAFELY_STABLE
 
 
-def has_clear_rolls(growth: float) -> bool:
-    """Whether the rolls of a coarse level with this growth are a guide to those of a finer one."""
-    return growth >= _FIRST_ROLLS
+def has_clear_rolls(above: float) -> bool:
+    """Whether the rolls of a coarse level with this value are a guide to those of a finer one."""
+    return above >= _FIRST_ROLLS
 
 
-def loads_with_rolls(growth: float) -> list[float]:
-    """The loads to start a climb from, the best first. All are above the onset."""
-    return list(dict.fromkeys(min(1.0, above / growth) for above in (_FIRST_ROLLS, *_RETRIES)))
+def loads_with_rolls(above: float) -> list[float]:
+    """The loads to start from, the best first. All are above the onset."""
+    return list(dict.fromkeys(min(1.0, each / above) for each in (_FIRST_ROLLS, *_RETRIES)))
 
 
-def fading(snes: PETSc.SNES, first_rolls: PETSc.Vec, growth: float) -> Veto:
+def fading(snes: PETSc.SNES, first_rolls: PETSc.Vec, above: float) -> Veto:
     """A test for states that are falling back to rest. Near their onset, rolls grow as the root of the excess Ra."""
     first = speed(snes, first_rolls)
 
     def has_faded(x: PETSc.Vec, load: float) -> bool:
-        return speed(snes, x) < _FADED * first * min(1.0, (growth * load - 1) / (_FIRST_ROLLS - 1)) ** 0.5
+        return speed(snes, x) < _FADED * first * min(1.0, (above * load - 1) / (_FIRST_ROLLS - 1)) ** 0.5
 
     return has_faded
 
 
-class Onset:
-    """Near rest, a Picard step multiplies the first pattern of rolls by Ra / Ra_critical.
+class PicardFailure(Exception):
+    """A linear solve of the Picard step failed, on every rank."""
 
-    Arnoldi's method on that map gives this `growth` and the pattern. `picard` is a SNES that takes one Picard step.
+
+def leave_rest(snes: PETSc.SNES, x: PETSc.Vec) -> float | None:
+    """The supercriticality, if x is still fluid that may be unstable. Where that is above 1, x is set near weak rolls.
+
+    Near rest, a Picard step multiplies the first pattern of rolls by the supercriticality. Arnoldi's method on that map
+    gives both.
     """
+    callback = protocol.optional(snes, "disturbance")
+    if (disturbance := callback(x) if callback else None) is None:
+        return None
+    prefix, rest = (snes.getOptionsPrefix() or "") + "onset_", x.array_r.copy()
+    picard, work, inner = twin(snes, x), x.duplicate(), InnerProduct(x, protocol.required(snes, "norm_matrix")())
+    exact = {f"picard_{name}_ksp_rtol": "1e-7" for name in protocol.splits(snes)}  # they are differenced
 
-    def __init__(self, snes: PETSc.SNES, picard: PETSc.SNES, x: PETSc.Vec, disturbance: Array) -> None:
-        self._snes, self._picard, self._x, self._rest = snes, picard, x, x.array_r.copy()
-        self.failed = False
-        inner = InnerProduct(x, protocol.required(snes, "norm_matrix")())
-        image = self._step(self._rest)
-        self.growth, self._pattern = _leading_mode(
-            lambda v: (self._step(self._rest + (scale := _PROBE / self._size(v)) * v) - image) / scale,
-            disturbance,
-            inner,
+    def step(state: Array) -> Array:
+        work.setArray(state)
+        picard.solve(None, work)
+        if picard.getConvergedReason() < 0:
+            raise PicardFailure
+        return work.array_r.copy()
+
+    def size(change: Array) -> float:
+        work.setArray(change)
+        return protocol.required(snes, "step_size")(x, work) or 1.0
+
+    with ExitStack() as stack:
+        for part in (picard, work, inner):
+            stack.callback(part.destroy)
+        stack.enter_context(options.defaults(options.prefixed(prefix, _PICARD | exact)))
+        picard.setOptionsPrefix(prefix)
+        picard.setFromOptions()
+        image = step(rest)
+        above, pattern = _leading_mode(
+            lambda v: (step(rest + (scale := _PROBE / size(v)) * v) - image) / scale, disturbance, inner
         )
-        inner.destroy()
-        x.setArray(self._rest)
-
-    def start_rolls(self) -> None:
-        """Set x near weak rolls, a little above their onset."""
-        set_load = protocol.required(self._snes, "set_load")
-        state = self._rest + _KICK / self._size(self._pattern) * self._pattern
-        set_load(_FIRST_ROLLS / self.growth)
-        try:
+        if above > 1:  # Newton's method shrinks rolls that are too strong, but would take weak ones to rest.
+            state, set_load = rest + _KICK / size(pattern) * pattern, protocol.required(snes, "set_load")
+            set_load(_FIRST_ROLLS / above)
+            stack.callback(set_load, 1.0)
             for _ in range(_SETTLING_STEPS):
-                state += 0.7 * (self._step(state) - state)
-        finally:
-            set_load(1.0)
-        self._x.setArray(state)
-
-    def _step(self, state: Array) -> Array:
-        self._x.setArray(state)
-        self._picard.solve(None, self._x)
-        self.failed |= self._picard.getConvergedReason() < 0
-        return self._x.array_r.copy()
-
-    def _size(self, v: Array) -> float:
-        step = self._x.duplicate()
-        step.setArray(v)
-        self._x.setArray(self._rest)
-        size = protocol.required(self._snes, "step_size")(self._x, step)
-        step.destroy()
-        return size or 1.0
+                state += 0.7 * (step(state) - state)
+            x.setArray(state)
+    return above
 
 
 def _leading_mode(apply: Callable[[Array], Array], start: Array, inner: InnerProduct) -> tuple[float, Array]:

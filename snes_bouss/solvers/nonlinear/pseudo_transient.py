@@ -38,8 +38,6 @@ class PseudoTransient(PythonSNES):
         self.allowed_drift = self.drift = 0.0
         self.monitor = False
         self.dt = inf  # in time scales
-        self.newton_step = inf  # the size of the latest step, if that was Newton's
-        self.pins = True  # whether to go on once all that is left of the residual is a pattern's slow drift
 
     def configure(self, read: options.Reader) -> None:
         self.first_dt = read.number("snes_pseudo_dt", self.first_dt, above=0)
@@ -99,7 +97,7 @@ class PseudoTransient(PythonSNES):
         rate = self._drift.last_size / self._last_dt
         if self._drift.keeps_sliding(x) and rate <= self.allowed_drift:
             self.drift = rate
-        return 0 if self.pins else Reason.CONVERGED_SNORM_RELATIVE
+        return 0
 
     def _advance(self, snes: PETSc.SNES, x: PETSc.Vec, is_first: bool, mending: bool = False) -> int:
         """Take one step, as short as it must be, and update the SNES's residual. Returns a reason if none will do."""
@@ -122,7 +120,7 @@ class PseudoTransient(PythonSNES):
                 self._trial_residual.copy(f)
                 self._keeps_jacobian = trial_norm < self.reuse * norm if self.dt == inf else mending and size < _SMALL
                 self._drift.note(self._step, size)
-                self._last_dt, self.newton_step = self.dt, size if self.dt == inf else inf
+                self._last_dt = self.dt
                 self._adapt(size)
                 return 0
             if mending and solved and not fresh:

@@ -1,29 +1,23 @@
 """Solving easier versions of a problem while its own SNES keeps count, monitors and tests."""
 
 from collections.abc import Callable
-from math import inf
 
 from petsc4py import PETSc
 
 from snes_bouss.solvers import progress, protocol
 from snes_bouss.solvers.nonlinear.base import Reason, linear_iterations, python_context, report, residual, say
-from snes_bouss.solvers.nonlinear.ladder import Gait
 from snes_bouss.solvers.nonlinear.pseudo_transient import PseudoTransient
 
 Veto = Callable[[PETSc.Vec, float], bool]  # whether a state at a load is one that a stage must not end in
-_LEAP_STEPS = 6  # in which a leap must meet its tolerance
-_ASTRAY = 5.0  # times its first residual: a leap that gets there is given up at once
-_NEAR = 0.015  # after a Newton step of this size, a state is good enough to leap on from
-_GOOD_START = 0.02  # after one of this size, what is left is far below a coarse mesh's error
+_QUICK_STEPS = 6  # from a near start Newton's method needs no more, and a nearer start is cheaper than a long search
+_ASTRAY = 5.0  # times its first residual: a quick stage that gets there is given up at once
 _STALL = 5  # steps in which a residual below the stage's absolute tolerance must halve
 
 
 class Stages:
     """One solve of `outer`, whose iterations are the steps of `inner`. `reason` is the outer one; 0 means go on."""
 
-    def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool, is_final: bool) -> None:
-        """Unless it `is_final`, its result is only the start of a solve on a finer mesh."""
-        self._is_final = is_final
+    def __init__(self, outer: PETSc.SNES, inner: PETSc.SNES, monitor: bool) -> None:
         self._outer, self._inner, self._monitor = outer, inner, monitor
         self.steps = self.linear_iterations = self.reason = self._stuck = 0
         self.last_reason = 0  # of the latest stage
@@ -33,11 +27,11 @@ class Stages:
         if callback := protocol.optional(self._outer, "set_load"):
             callback(load)
 
-    def solve(self, x: PETSc.Vec, load: float, gait: Gait, veto: Veto | None) -> bool:
-        """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one."""
+    def solve(self, x: PETSc.Vec, load: float, veto: Veto | None, is_quick: bool = False) -> bool:
+        """Whether the stage was solved: the real problem to the outer tolerance, any other to the inner one. If it
+        `is_quick`, it is given up unless it meets the inner one within a few steps."""
         rtol, atol, _, _ = self._inner.getTolerances()
         real, seen = load == 1, []
-        is_start = not self._is_final and progress.has_real_load(self._outer)
 
         def test(inner: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
             # Other types may test the norm of an update, which is also small where they have stalled.
@@ -51,22 +45,16 @@ class Stages:
             self.reason = report(self._outer, self.steps, norm, inner.getSolution(), norms[1])
             if real and not self.reason and step > _STALL and max(seen[-_STALL:]) <= atol and norm > seen[-_STALL] / 2:
                 self.reason = Reason.DIVERGED_LOCAL_MIN  # round-off is in the way, and no easier problem can help
-            newton_step = getattr(context, "newton_step", inf)
-            if real and not self.reason and is_start and newton_step < _GOOD_START:
-                self.reason = Reason.CONVERGED_SNORM_RELATIVE
             if not self.reason and self._is_out_of_evaluations():
                 self.reason = Reason.DIVERGED_FUNCTION_COUNT
             if self.reason:
                 return self.reason
-            is_near = gait is Gait.LEAP and not real and newton_step < _NEAR
-            if is_near or seen[-1] <= max(rtol * seen[0], atol):
+            if seen[-1] <= max(rtol * seen[0], atol):
                 return 0 if real else Reason.CONVERGED_FNORM_RELATIVE
-            is_lost = step >= _LEAP_STEPS or seen[-1] > _ASTRAY * seen[0]
-            return Reason.DIVERGED_MAX_IT if gait is Gait.LEAP and is_lost else 0
+            return Reason.DIVERGED_MAX_IT if is_quick and (step >= _QUICK_STEPS or seen[-1] > _ASTRAY * seen[0]) else 0
 
         context = python_context(self._inner)
-        if is_pseudo_time := isinstance(context, PseudoTransient):
-            context.pins = real and self._is_final  # the next stage or mesh would hold a sliding pattern elsewhere
+        is_pseudo_time = isinstance(context, PseudoTransient)
         progress.announce(self._outer, load)
         self._set_load(load)
         self._inner.setConvergenceTest(test)
