@@ -110,7 +110,7 @@ class Exact:
         x, at = points.positions().reshape(-1, dim).T, points.rule.points
         weights = (points.rule.weights[:, None] * points.measure).ravel()
         exact = np.vstack([self.velocity(x), self.pressure(x), self.temperature(x)]).T
-        errors = fields.evaluate(np.tile(cells, len(at)), np.repeat(at, len(cells), axis=0)) - exact
+        errors = fields.evaluate(np.tile(cells, len(at)), np.repeat(at, len(cells), axis=0))[:, : dim + 2] - exact
         errors[:, dim] -= mesh.comm.allreduce(weights @ errors[:, dim]) / mesh.comm.allreduce(weights.sum())
         totals = mesh.comm.allreduce(weights @ errors**2)
         return np.sqrt([totals[:dim].sum(), totals[dim], totals[dim + 1]])

@@ -12,6 +12,7 @@ from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.step_control import ErrorBudget, FieldNorm, steadied
 from snes_bouss.driver.time_options import WITHHELD, TimeOptions, completed
 from snes_bouss.driver.transient import Transient
+from snes_bouss.equations import transfer
 from snes_bouss.forms.parameters import Parameters
 from snes_bouss.output.solution import Solution
 from snes_bouss.results.heat import WallHeat
@@ -27,6 +28,8 @@ _ENDING_ON_A_STAGE = ("arkimex", "dirk", "bdf", "beuler")
 _INSTANT = 1e-6  # in time scales: a step that changes nothing but what must jump
 _MOST_INSTANTS = 100  # steps of the least length in a row, which PETSc accepts whatever their error
 _FIXED_STRICTNESS = 1e3  # with fixed steps no tolerance is known, so the stages are solved this much more closely
+# A gas's velocity follows the rate of its temperature, which magnifies what a stage leaves. No shorter step mends that.
+_GAS_STRICTNESS = 100.0
 # A jump in the velocity takes a huge pressure, which misleads methods that measure their steps.
 _FOR_JUMPS = {"snes_type": "python", "snes_python_type": "snes_bouss.Chord", "snes_paper_rules": "false"}
 _FOR_JUMPS |= {"snes_atol": "1e-11", "snes_rtol": "0", "snes_max_it": "30", "snes_npc_side": "right"}
@@ -55,6 +58,8 @@ class Stepper:
             raise InputError("-ts_adapt_type none keeps the first step. Give its length with -ts_dt.")
         self._fixed_step = None if given.adapts else self.next_step
         self._budget = ErrorBudget(self.norm, given.rtol, given.atol)
+        compresses = solver.system.equations.flow.compresses
+        self._strictness = _FIXED_STRICTNESS if not given.adapts else _GAS_STRICTNESS if compresses else 1.0
 
     @contextmanager
     def _options(self) -> Iterator[None]:
@@ -146,6 +151,9 @@ class Stepper:
 
         Two implicit Euler steps of an instant do so: the first jumps, and the second shows the rate.
         """
+        equations = self.solver.system.equations
+        if equations.flow.compresses:  # a jump in the density within the step would take an endless speed
+            transfer.set_walls(self.solver.x, equations, equations.spaces.scalars, self.time)
         self.norm.fit(self.solver.x.array_r)
         self._budget.set(0.0, strictness=_FIXED_STRICTNESS)
         states = []
@@ -218,7 +226,7 @@ class Stepper:
         self.solver.x.copy(transient.x)
 
     def _allow(self, allowed: PETSc.Vec, change: float) -> None:
-        self._budget.set(change, 1.0 if self._given.adapts else _FIXED_STRICTNESS)
+        self._budget.set(change, self._strictness)
         allowed.setArray(self._budget.allowed)
 
     def _after_step(self, transient: Transient, allowed: PETSc.Vec, on_state: Callable[[], object]) -> None:

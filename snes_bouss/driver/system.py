@@ -193,10 +193,14 @@ class System:
         with logged("BoussResidual"):
             self._halo.sum_into(f, self.equations.residual(self.state(x, at, rate)))
 
-    def jacobian(self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0) -> protocol.Matrices:
-        """The exact J + shift M, and the matrix to build its preconditioner from."""
+    def jacobian(
+        self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0, rate: PETSc.Vec | None = None
+    ) -> protocol.Matrices:
+        """The exact J + shift M, and the matrix to build its preconditioner from. The `rate` matters only where M
+        depends on x."""
         with logged("BoussJacobian"):
-            return self._linearize(self._matrices.all_fields, self.state(x, at), shift)
+            state = self.state(x, at, rate if self.equations.mass_varies else None)
+            return self._linearize(self._matrices.all_fields, state, shift)
 
     def _linearize(self, fields: tuple[str, ...], state: State, shift: float) -> protocol.Matrices:
         self._latest, self._shift = state, shift  # the protocol's `pressure_operators` refer to these

@@ -135,10 +135,10 @@ class Transient:
             self._worst_residual = max(self._worst_residual, f.norm())
 
     def _jacobian(
-        self, ts: PETSc.TS, time: float, x: PETSc.Vec, _: PETSc.Vec, shift: float, operator: PETSc.Mat, pc: PETSc.Mat
+        self, ts: PETSc.TS, time: float, x: PETSc.Vec, rate: PETSc.Vec, shift: float, operator: PETSc.Mat, pc: PETSc.Mat
     ) -> None:
         self._shift, self._step = shift, ts.getTimeStep()
-        exact, approximate = self._system.jacobian(x, at=Parameters(time=time), shift=shift)
+        exact, approximate = self._system.jacobian(x, Parameters(time=time), shift, rate)
         if pc not in (exact, approximate):  # the parts of SNESCOMPOSITE have their own, from the DM
             approximate.copy(pc, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         if operator not in (exact, pc):  # matrix-free: assembling it moves its base point

@@ -39,11 +39,9 @@ class Equations(WeakForm):
             raise InputError(fault)
         self.terms = [term for piece in pieces if type(piece) not in self.problem.physics for term in piece.terms()]
         points: list[Any] = [kind.point for kind in setup.kinds]
-        self.foreign, self.point = (
-            {term.equation for term in own.foreign},
-            _joined(*points),
-        )
+        self.foreign, self.point = {term.equation for term in own.foreign}, _joined(*points)
         self.calls_user = bool(self.coefficients.laws or self.foreign or self.problem.physics)
+        self.mass_varies = bool(self.foreign or self.flow.compresses)  # with the state; or it may
         self.distants = [distant for piece in pieces for distant in piece.distants()]
         super().__init__(setup.spaces, pieces, self.problem.depends_on_time, like)
 
@@ -117,8 +115,9 @@ class Equations(WeakForm):
         """(nodes, components) by field: the diagonal that stands in for the anchors in the sparse matrices."""
         diagonals: dict[str, Array] = {}
         for anchor in self.anchors:
-            rate = anchor.rate * anchor.inertia * self.rows.weights[anchor.field]
-            diagonals[anchor.field] = np.maximum(diagonals.get(anchor.field, 0.0), rate[:, None] + 0 * anchor.pattern)
+            own = (anchor.rate * anchor.inertia * self.rows.weights[anchor.field])[:, None] + 0 * anchor.pattern
+            others = diagonals.get(anchor.field, 0.0)
+            diagonals[anchor.field] = np.where(np.abs(own) > np.abs(others), own, others)
         return diagonals
 
     def far_derivative(

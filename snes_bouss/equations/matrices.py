@@ -73,7 +73,7 @@ class Matrices:
         if is_split and PRESSURE in fields and sparse not in self._current and not equations.is_anchored(PRESSURE):
             _ignore_pressure_levels(equations, sparse.layout, matrices[0])
             self._current.add(sparse)
-        if equations.foreign or equations.flow.compresses:  # then the mass may depend on the state
+        if equations.mass_varies:
             self._mass_at = state
             self._current -= {operator for (kind, _), operator in self._operators.items() if kind == "mass"}
         if shift:

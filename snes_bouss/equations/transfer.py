@@ -1,5 +1,7 @@
 """Carrying a state over from another mesh or another problem."""
 
+from collections.abc import Iterable
+
 from petsc4py import PETSc
 
 from snes_bouss.equations.equations import Equations
@@ -16,13 +18,17 @@ def adopt(fields: Fields, equations: Equations, x: PETSc.Vec) -> None:
         x.array[spaces.layout.owned[name]] = equations.field_scales[name].at_rest
     with logged("BoussTransfer"):
         fields.write(spaces, x)
-    if fields.fits(spaces):
-        return
-    for name in (name for name in spaces.fields if name in fields.values):
-        space = spaces[name]
-        values = x.array[spaces.layout.owned[name]].reshape(-1, space.components)
+    if not fields.fits(spaces):
+        set_walls(x, equations, [name for name in spaces.fields if name in fields.values])
+
+
+def set_walls(x: PETSc.Vec, equations: Equations, fields: Iterable[str], time: float = 0.0) -> None:
+    """Give these fields of a state their fixed values. Collective."""
+    for name in fields:
+        space = equations.spaces[name]
+        values = x.array[equations.spaces.layout.owned[name]].reshape(-1, space.components)
         fixed = equations.constraints[name].fixed[space.owned]
-        values[fixed] = equations.conditions(0.0).fixed_values[name][space.owned][fixed]
+        values[fixed] = equations.conditions(time).fixed_values[name][space.owned][fixed]
 
 
 def rescale(x: PETSc.Vec, equations: Equations, speed: float, pressure: float) -> None:

@@ -14,7 +14,8 @@ class Anchor:
     """Draws the amount of a `pattern` (nodes, components) in a field to `target`, at a `rate`.
 
     The equations conserve that amount, so once it is there the anchor exerts nothing. `weights`, of the same shape,
-    measure it. `inertia` (nodes,) is positive where the pattern lives, and is the pattern's mass in all.
+    spread its pull, and measure the amount unless a `gauge` does. `inertia` (nodes,) spreads the pattern's mass over
+    the nodes that hold it in the sparse matrices.
     """
 
     field: str
@@ -24,9 +25,10 @@ class Anchor:
     target: float
     rate: float
     comm: Comm
+    gauge: Array | None = None
 
     def _sum(self, values: Array) -> float:
-        return self.comm.allreduce(float((self.weights * values).sum()))
+        return self.comm.allreduce(float(((self.weights if self.gauge is None else self.gauge) * values).sum()))
 
     def amount(self, values: Array) -> float:
         return self._sum(values) / self._sum(self.pattern)

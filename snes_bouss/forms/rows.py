@@ -5,8 +5,9 @@ from math import sqrt
 
 import numpy as np
 
+from snes_bouss.fem import integration
 from snes_bouss.forms.field import SCALAR, FieldScale
-from snes_bouss.forms.weak_form import WeakForm
+from snes_bouss.forms.weak_form import NO_STATE, WeakForm
 from snes_bouss.support.arrays import Array, distinct
 from snes_bouss.support.parallel import global_max
 
@@ -32,13 +33,17 @@ class Rows:
             self.pin[name] = s.diffusivity * cell / s.flux or 1 / s.size
             if form.spaces.fields[name].kind != SCALAR or not s.diffusivity:
                 continue
-            # Round-off in the rows of a very good conductor would exceed any tolerance, so those rows weigh less.
-            relative, lightening = form.outline.at_rest[name].diffusivity / s.diffusivity, np.ones(space.size)
-            for value in distinct(relative[relative > _GOOD_CONDUCTOR]):
-                lightening[space.cell_nodes[relative == value]] = value / _GOOD_CONDUCTOR
-            self.weights[name] /= space.combine(lightening, np.maximum)
+            # Round-off in the rows of a very good conductor or contact would exceed any tolerance, so they weigh less.
+            relative = _wall_conductance(form, name) / (s.diffusivity * cell)
+            of_cells = form.outline.at_rest[name].diffusivity / s.diffusivity
+            for value in distinct(of_cells[of_cells > _GOOD_CONDUCTOR]):
+                nodes = space.cell_nodes[of_cells == value]
+                relative[nodes] = np.maximum(relative[nodes], value)
+            self.weights[name] /= space.combine(np.maximum(relative / _GOOD_CONDUCTOR, 1.0), np.maximum)
             # Values far from zero are stored coarsely, and each row sums several of them.
-            stiffest = min(max(global_max(form.comm, relative), 1.0), _GOOD_CONDUCTOR) * self.pin[name]
+            stiffest = (
+                min(max(global_max(form.comm, np.append(relative, of_cells)), 1.0), _GOOD_CONDUCTOR) * self.pin[name]
+            )
             last_digit = np.finfo(float).eps * (abs(s.reference) + s.size)
             self.round_off = max(self.round_off, float(10 * stiffest * last_digit * sqrt(space.counts.sum())))
 
@@ -61,3 +66,15 @@ class Rows:
         if constraint.normal_part is not None:
             rows += np.einsum("nij,nj->ni", constraint.normal_part, values)
         return self.pin[name] * rows
+
+
+def _wall_conductance(form: WeakForm, name: str) -> Array:
+    """(nodes,): what the terms on walls put on a scalar's diagonal at rest. Collective."""
+    space, make = form.spaces[name], form.cell_state_maker(NO_STATE)
+    diagonals = np.zeros(space.cell_nodes.shape)
+    with form.guarded():
+        for cells in (make(k) for k, batch in enumerate(form.batches) if len(batch.bases) > 1):
+            on_walls = cells.integrands([term for term in cells.terms_of([name]) if term.on_walls], [name])[1]
+            if (block := integration.matrices(on_walls, cells.bases[1]).get((name, name))) is not None:
+                diagonals[cells.batch.cells] = block.diagonal(axis1=1, axis2=2)[:, : space.nodes_per_cell]
+    return np.nan_to_num(space.assemble(diagonals))

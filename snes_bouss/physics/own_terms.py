@@ -8,6 +8,7 @@ from snes_bouss.fem.facets import Facets
 from snes_bouss.forms.term import Term, checked
 from snes_bouss.physics.base import Physics, Setup
 from snes_bouss.support.arrays import Array
+from snes_bouss.support.errors import InputError
 
 
 class OwnTerms(Physics):
@@ -17,6 +18,9 @@ class OwnTerms(Physics):
         super().__init__(setup, earlier)
         own = [term for piece in earlier if type(piece) in self.problem.physics for term in piece.terms()]
         self.foreign = [checked(term, self.spaces.fields) for term in (*own, *self.problem.terms)]
+        for field in (field for kind in self.problem.physics for field in kind.fields):
+            if not any(term.equation == field.equation for term in self.foreign):
+                raise InputError(f"No term is of the equation '{field.equation}', so nothing decides that field.")
         self._masks = {term.group: self._mask(term) for term in self.foreign}
 
     def _mask(self, term: Term) -> Array:

@@ -159,9 +159,10 @@ class Fluid(Stated):
         start, laws = f"From {low:.4g} to {high:.4g} {_unit(zero)}", self._laws(zero)
         changes = {name: abs(hot[name] - cold[name]) / (abs(middle[name]) or 1e-300) for name in PROPERTIES}
         if (change := abs(middle["expansion"]) * (high - low)) > _DENSITY_CHANGE:
+            estimate = f"Take the result as an estimate{'' if laws else '; -bouss_fluid_variable improves it'}."
             return (
                 f"{start}, the density changes by {min(change, 9.99):.0%}, which strains the Boussinesq approximation. "
-                f"Take the result as an estimate{'' if laws else '; -bouss_fluid_variable improves it'}."
+                f"{'Add -bouss_low_mach, which does without it.' if self.name == 'air' else estimate}"
             )
         if "density" not in laws and cold["expansion"] * hot["expansion"] < 0:
             return (

@@ -54,8 +54,8 @@ class Laws:
 
     def fault(self, low: float, high: float) -> str | None:
         """What is wrong with the laws between these temperatures, if anything."""
-        temperatures = np.linspace(low, high, 257)
-        for name in (name for name, law in vars(self).items() if law):
+        for name in (name for name, law in vars(self).items() if law and low <= high):
+            temperatures = np.linspace(low, high, 257)
             values = self._raw(name, temperatures)
             bad = ~np.isfinite(values) | ((values <= 0) & (name in _POSITIVE))
             if bad.any():

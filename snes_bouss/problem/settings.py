@@ -42,17 +42,19 @@ class Setting:
         return _PREFIXES[self.scope].format(group) + self.name
 
     def check(self, value: Any, group: object) -> None:
-        low = self.least if self.above is None else self.above
-        if low is None or (
-            isinstance(value, int | float | np.number)
-            and isfinite(value)
-            and low <= float(value) <= self.most
-            and value != self.above
-        ):
+        """A list is left to the physics that takes it."""
+        low, is_list = (
+            self.least if self.above is None else self.above,
+            "," in (self.value or "") and not np.isscalar(value),
+        )
+        is_number = isinstance(value, int | float | np.number) and isfinite(value)
+        if low is None or is_list or (is_number and low <= value <= self.most and value != self.above):
             return
         lower = "positive" if self.above == 0 else f"{'at least' if self.above is None else 'more than'} {low:g}"
-        upper = f" and at most {self.most:g}" * (self.most < inf)
-        raise InputError(f"-{self.option(group)} must be a number that is {lower}{upper}, not {value}.")
+        limits = [lower] * (low > -inf) + [f"at most {self.most:g}"] * (self.most < inf)
+        raise InputError(
+            f"-{self.option(group)} must be a number that is {' and '.join(limits) or 'finite'}, not {value}."
+        )
 
 
 @dataclass(frozen=True)

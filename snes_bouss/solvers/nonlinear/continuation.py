@@ -21,7 +21,7 @@ _STAGE = {
     "snes_atol": "1e-9",
     "snes_max_it": "40",
 }
-_LOWER_LOADS = [0.1**k for k in range(9)]  # to look among for one that can be solved from rest
+_LOWER_LOADS = 1.0, 0.1, 1e-3, 1e-6, 1e-9  # to look among for one that can be solved from rest
 _STEADY = 1e-6  # a residual
 _EASY = 2  # steps: a stage that takes no more could have been a longer one
 # Ratios of one load to the last. Above the first, a stage gets only a few steps. Below it, a solver that persists lets
