@@ -12,6 +12,8 @@ _REGISTERED = [
     "flow.flow:Flow",
     "energy:Energy",
     "radiation.radiation:Radiation",
+    "conduction:Contact",
+    "conduction:Directional",
 ]
 BUILT_IN: list[type[Physics]] = [resolve_name(f"{__package__}.{name}") for name in _REGISTERED]
 
