@@ -14,6 +14,7 @@ _REGISTERED = [
     "radiation.radiation:Radiation",
     "conduction:Contact",
     "conduction:Directional",
+    "species:Species",
 ]
 BUILT_IN: list[type[Physics]] = [resolve_name(f"{__package__}.{name}") for name in _REGISTERED]
 
