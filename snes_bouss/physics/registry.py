@@ -15,6 +15,7 @@ _REGISTERED = [
     "conduction:Contact",
     "conduction:Directional",
     "species:Species",
+    "gas:Gas",
     "porous:Porous",
 ]
 BUILT_IN: list[type[Physics]] = [resolve_name(f"{__package__}.{name}") for name in _REGISTERED]
