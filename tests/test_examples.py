@@ -90,6 +90,15 @@ def test_ventilated_room(command):
     assert floor == pytest.approx(6) and carried + conducted == pytest.approx(6, abs=2e-6) and carried > 5.5
 
 
+@needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
+def test_age_of_air(command):
+    """Whatever the flow, air leaves after the volume over the flow rate. The mean inside is at least half of that."""
+    leaving, mean, greatest = example(command, "age_of_air", ranks=2)
+    assert leaving == pytest.approx(0.06 * 0.04 / (0.02 * 0.008), abs=1e-3) and leaving / 2 < mean < greatest
+
+
 @pytest.mark.slow
 @pytest.mark.promise
 def test_cube(command):

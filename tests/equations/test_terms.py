@@ -12,6 +12,7 @@ from snes_bouss.forms.parameters import Parameters
 from snes_bouss.forms.point import RATE
 from snes_bouss.mesh import simplex
 from snes_bouss.mesh.triangulation import Triangulation
+from snes_bouss.physics import conduction, gas, porous
 from snes_bouss.physics.flow import terms as momentum
 from snes_bouss.physics.transport.terms import TransportTerms
 from tests.meshes import square
@@ -26,15 +27,19 @@ FLUID = Fluid(
 )
 
 
-def bent_square(dim):
-    """The unit box with regions, with its cells bent by a smooth map that keeps the plane x = 0."""
+def bent_square(dim, joint=False):
+    """The unit box with regions, with its cells bent by a smooth map that keeps the plane x = 0. The `joint` is an
+    interior boundary, in 2D."""
     box = square(3, dim).source
 
     def bend(x):
         return x + 0.1 * x[..., :1] * np.sin(2 * np.roll(x, 1, axis=-1) + x[..., :1])
 
     midpoints = bend(box.points[box.cells][:, simplex.edges(dim)].mean(axis=2))
-    return Mesh(Triangulation(bend(box.points), box.cells, box.boundaries, box.regions, midpoints=midpoints))
+    on_joint = np.flatnonzero(np.isclose(box.points[:, 0], 2 / 3))
+    inner = replace(box.boundaries[0], name="joint", number=9, members=np.column_stack([on_joint[:-1], on_joint[1:]]))
+    boundaries = (*box.boundaries, *[inner] * joint)
+    return Mesh(Triangulation(bend(box.points), box.cells, boundaries, box.regions, midpoints=midpoints))
 
 
 def everything(dim, **settings):
@@ -54,7 +59,27 @@ def everything(dim, **settings):
     )
 
 
+def with_the_additions(plain, **walls):
+    """A gas that is far enough from absolute zero for random temperatures."""
+    fluid = Fluid(
+        "custom", 2, FLUID.viscosity, FLUID.conductivity, 2, 1, temperature=1, diffusivity=3, solutal_expansion=2
+    )
+    regions = {"block": Region(solid=True, conductivity=[[3, 1], [1, 2]], heat_source=2)}
+    regions["layer"] = Region(permeability=0.3, porosity=0.6, forchheimer=0.5)
+    return replace(plain, mesh=bent_square(2, joint=True), fluid=fluid, low_mach=True, regions=regions, walls=walls)
+
+
 PROBLEMS = {
+    "sealed gas": with_the_additions(
+        everything(2), top=Wall(temperature=1, slip=True, concentration=1), joint=Wall(resistance=0.2)
+    ),
+    "open gas": with_the_additions(
+        everything(2, element="balanced-taylor-hood"),
+        top=Wall(ambient=3, concentration=1),
+        bottom=Wall(ambient=1, concentration=2),
+        right=Wall(outflow=True),
+        left=Wall(concentration_flux=2),
+    ),
     "curved Scott-Vogelius": everything(2),
     "about an axis": everything(2, axisymmetric=True, degree=3),
     "3D": replace(everything(3), emissivity=None),
@@ -78,6 +103,9 @@ def test_the_problems_here_have_every_term():
     written = {f for _, f in getmembers(momentum, isfunction) if f.__module__ == momentum.__name__}
     written |= {getattr(TransportTerms, name) for name in ["storage", "convection", "conservative_convection"]}
     written |= {getattr(TransportTerms, name) for name in ["of_divergence", "carried", "wall_flux", "entering"]}
+    for module in conduction, gas, porous:
+        own = [f for _, f in getmembers(module, isfunction) if f.__module__ == module.__name__]
+        written |= {f for f in own if f.__code__.co_varnames[:1] == ("at",)}
     used = set()
     for problem in PROBLEMS.values():
         with Solver(problem) as solver:
@@ -90,7 +118,9 @@ def test_each_terms_derivative_agrees_with_finite_differences(solver):
     states = [
         list(equations.cell_states(solver.system.state(a, rate=b))) for a, b in ((x, rate), (change, rate_change))
     ]
-    for term in equations.terms:
+    idle = [scalar.production for scalar in equations.scalars[1:]]
+    idle += [gas.compression] * (not equations.flow.boundary.closed.any())
+    for term in (term for term in equations.terms if term.integrand not in idle):
         size = error = 0.0
         for here, direction in zip(*states, strict=True):
             form = replace(here.form, terms=[term], numbers=here.form.numbers | {"coarseness": 0.6})
@@ -121,7 +151,7 @@ def test_the_whole_jacobian_with_its_shift_and_its_radiation(name):
     with Solver(PROBLEMS[name]) as solver:
         x, direction, rate, product, ahead, behind = random_vectors(solver, 6)
         at, shift = Parameters(buoyancy=1.5, thickening=2.0), 3.0
-        solver.system.jacobian(x, at, shift)[0].mult(direction, product)
+        solver.system.jacobian(x, at, shift, rate)[0].mult(direction, product)
         for f, step in ((ahead, 1e-6), (behind, -1e-6)):
             solver.system.residual(x + step * direction, f, at, rate + shift * step * direction)
         np.testing.assert_allclose((ahead.array - behind.array) / 2e-6, product.array, atol=1e-8 * product.norm())

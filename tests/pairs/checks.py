@@ -44,10 +44,39 @@ def _capacity(run):
     return run.summary["coefficients"]["conductivity"] / run.summary["coefficients"]["kappa"]
 
 
+def _is_exact(run):
+    """Whether the mass flux has no divergence at any point."""
+    return run.summary["mesh"]["element"] == "scott-vogelius" and not run.problem.case.has(density="gas")
+
+
+def _packing(run, samples):
+    """The density at the stated pressure, over the stated density."""
+    if not run.problem.case.has(density="gas"):
+        return np.ones_like(samples.temperature)
+    return (273.15 + run.temperature("fluid_temperature")) / (273.15 + samples.temperature)
+
+
+def _pressure_ratio(run, fields):
+    is_sealed = run.problem.case.has(openings="none")
+    return 1 / fields.cells.mean(_packing(run, fields.cells), ~fields.solid[:, None]) if is_sealed else 1.0
+
+
 def _carried(run, fields):
     p = run.problem
     openings = [fields.on(name) for name in ("inlet", "outlet") if name in p.box.groups]
-    return -_capacity(run) * sum(on.integral((on.temperature - p.level) * on.outward) for on in openings)
+    flows = [on.integral((on.temperature - p.level) * _packing(run, on) * on.outward) for on in openings]
+    return -_capacity(run) * sum(flows)
+
+
+def _content(run, fields):
+    """The heat per volume at the cells' points. A gas has its enthalpy less its pressure."""
+    p, cells, ratio = run.problem, fields.cells, _pressure_ratio(run, fields)
+    excess, porosity = cells.temperature - p.level, p.options.get("region_bulk_porosity", 1)
+    of_fluid = excess * (1 + porosity * (ratio * _packing(run, cells) - 1))
+    if p.case.has(density="gas"):
+        of_fluid -= porosity * (1 - 1 / 1.4) * (273.15 + run.temperature("fluid_temperature")) * (ratio - 1)
+    of_solid = p.options.get("region_block_capacity", 0) * excess
+    return np.where(fields.solid[:, None], of_solid, _capacity(run) * of_fluid)
 
 
 def _parts(run):
@@ -67,9 +96,29 @@ def inflow(run):
     tolerance = EXACT * max(p.speed, run.summary["max_speed"]) * p.box.size("drive")
     if velocity := p.options.get("bc_inlet_velocity"):
         yield from differs("the inflow", -flows["inlet"], np.linalg.norm(velocity) * p.box.size("inlet"), tolerance)
-    yield from differs("the net outflow", sum(flows.values()), 0, tolerance)
+    if not p.case.has(density="gas", question="time"):  # or it swells
+        net = sum(on.integral(_packing(run, on) * on.outward) for on in faces.values())
+        yield from differs("the net outflow", net, 0, tolerance)
     for name in sorted(flows.keys() - {"inlet", "outlet"}):
         yield from differs(f"the flow through '{name}'", flows[name], 0, tolerance)
+
+
+def mass(run):
+    """A sealed gas keeps its mass, and an open one its pressure."""
+    if run.problem.case.has(density="gas"):
+        yield from differs("the pressure ratio", run.summary["pressure_ratio"], _pressure_ratio(run, run.fields), 1e-8)
+
+
+def substance(run):
+    """It enters as stated, passes no other wall, and in a steady state all of it leaves."""
+    p = run.problem
+    if not p.case.has(substance="yes"):
+        return
+    flows, due = run.summary["species_flow"], p.options["bc_drive_concentration_flux"] * p.box.size("drive")
+    for name in sorted(set(_outer(p)) - {"inlet", "outlet", "sink"}):
+        yield from differs(f"its flow through '{name}'", flows[name], due * (name == "drive"), EXACT * due)
+    if not p.case.has(question="time"):
+        yield from differs("its net flow", sum(flows.values()), 0, (10 * EXACT if _is_exact(run) else COARSE) * due)
 
 
 def walls(run):
@@ -78,7 +127,10 @@ def walls(run):
     for name in _outer(p) + ["sheet"] * p.case.has(sheet="flux"):
         given = {key.removeprefix(f"bc_{name}_"): v for key, v in p.options.items() if key.startswith(f"bc_{name}_")}
         on = run.fields.on(name)
-        if "temperature" in given:
+        if "resistance" in given:
+            due = on.integral(given["temperature"] - on.temperature) / given["resistance"]
+            yield from differs(f"the heat through '{name}'", run.heat(name), due, tolerance)
+        elif "temperature" in given:
             yield from differs(f"T on '{name}'", on.mean(on.temperature), given["temperature"], EXACT * p.difference)
         elif "robin" in given:
             due = given["robin"][0] * on.integral(given["robin"][1] - on.temperature)
@@ -96,7 +148,7 @@ def walls(run):
 
 def heat_balance(run):
     """Heat in equals heat out plus stored: exactly where the velocity has no divergence, and otherwise nearly."""
-    exact = run.summary["mesh"]["element"] == "scott-vogelius"
+    exact = _is_exact(run)
     if exact or not warns(run, "balance"):
         stored = run.summary["heat_balance"]["stored"] if "time" in run.problem.options else 0.0
         tolerance = (10 * EXACT if exact else COARSE) * _heat_scale(run)
@@ -110,14 +162,13 @@ def stored_heat(run):
         return
     yield from differs("the end time", run.summary["time"], p.options["time"], 1e-9 * p.options["time"])
     frames, series = [frame for frame in run.frames if frame.time > 0.2 * p.options["time"]], run.summary["time_series"]
-    capacity = np.where(frames[0].solid, p.options.get("region_block_capacity", 0), _capacity(run))[:, None]
-    gains = capacity * (frames[-1].cells.temperature - frames[0].cells.temperature)
+    gains = _content(run, frames[-1]) - _content(run, frames[0])
     times, late = np.array(series["time"]), np.array(series["time"]) >= frames[0].time * (1 - 1e-12)
     conducted, radiated = series["heat_flow"], series.get("heat_radiated", {})
     parts = [_integral(times[late], np.add(conducted[name], radiated.get(name, 0))[late]) for name in conducted]
     parts += [_integral([frame.time for frame in frames], [_carried(run, frame) for frame in frames])]
     parts += [_generated(p) * (frames[-1].time - frames[0].time)]
-    exact = run.summary["mesh"]["element"] == "scott-vogelius"
+    exact = _is_exact(run)
     if exact or not warns(run, "balance"):
         tolerance = (STEPS if exact else COARSE) * (np.abs(parts).sum() + frames[0].cells.integral(abs(gains))) / 2
         yield from differs("the heat that was stored", frames[0].cells.integral(gains), sum(parts), tolerance)
@@ -164,7 +215,7 @@ def properties(run):
     if p.options.get("fluid") == "air":  # an ideal gas
         expected *= (273.15 + p.degrees(0.5)) / (273.15 + run.temperature("fluid_temperature"))
     yield from differs("the heat capacity per volume", _capacity(run), expected, 0.05 * expected)
-    if p.options.get("fluid") in ("air", "water") and p.case.has(properties="constant"):
+    if p.options.get("fluid") in ("air", "water") and p.case.has(properties="constant", density="boussinesq"):
         had = [*run.fields.temperature[~run.fields.solid].ravel(), p.options.get("initial_temperature", np.nan)]
         taken, low, high = run.temperature("fluid_temperature"), np.nanmin(had), np.nanmax(had)
         is_held = p.case.values["question"] in ("critical", "branch")  # from the state at which the search began
@@ -183,6 +234,7 @@ def _figures(run):
     for key in ("heat_flow", "heat_radiated", "heat_carried"):
         figures |= {f"{key} of '{name}'": (value, heat) for name, value in (summary[key] or {}).items()}
     for number, probe in enumerate(summary["probes"]):
+        figures[f"C at probe {number}"] = probe.get("concentration", 0.0), 1.0
         figures[f"T at probe {number}"] = probe["temperature"] - run.how.zero, p.difference
         for axis, value in enumerate(run.how.turn(probe["velocity"], back=True)):
             figures[f"velocity {axis} at probe {number}"] = value, speed
@@ -283,5 +335,5 @@ def within_estimate(trial):
         yield from _same_state(trial.first, finer, 1.5 * p.options["accuracy"], only="heat_flow")
 
 
-OF_A_RUN = [inflow, walls, heat_balance, stored_heat, bounds, buoyancy, properties, due_warnings]
+OF_A_RUN = [inflow, mass, substance, walls, heat_balance, stored_heat, bounds, buoyancy, properties, due_warnings]
 OF_A_CASE = [same_answer, same_as_steady, ends_steady, onset, within_estimate]

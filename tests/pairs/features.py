@@ -57,6 +57,7 @@ def no_fluid(p):
 def _fluid(p, name, density, viscosity, conductivity, heat_capacity, expansion):
     """Sizes the box for its Ra. Only the capacity must be right, to a few per cent."""
     p.rayleigh, p.conductivity, p.capacity = _rayleigh(p), conductivity, density * heat_capacity
+    p.expansion = expansion
     diffusion = viscosity / density * conductivity / p.capacity
     p.length = (p.rayleigh * diffusion / (9.80665 * expansion * p.difference)) ** (1 / 3)
     p.set(fluid=name)
@@ -77,7 +78,7 @@ def custom(p):
     p.level, p.difference = p.draw(0, 100), p.draw(1, 20)
     given = {"density": p.draw(700, 1500), "conductivity": p.draw(0.1, 1), "heat_capacity": p.draw(1000, 3000)}
     given |= {"viscosity": 10 ** p.draw(0, 2) * given["conductivity"] / given["heat_capacity"]}
-    given |= {"expansion": p.draw(2e-4, 1e-3)}
+    given |= {"expansion": 1 / (273.15 + p.level) if p.case.has(density="gas") else p.draw(2e-4, 1e-3)}
     _fluid(p, "custom", **given)
     p.set(**{f"fluid_{name}": value for name, value in given.items()})
 
@@ -141,9 +142,10 @@ def moving(p):
     p.set(bc_drive_velocity=p.along(0 if p.case.has(drive="below") else -1, p.speed * p.draw(-6, 6)))
 
 
-def solid(p, heated):
+def solid(p, heated, axes=1):
     p.box.has_block = True
-    p.set(region_block_solid=True, region_block_conductivity=p.conductivity * 10 ** p.draw(-0.3, 2))
+    along = tuple(p.conductivity * 10 ** p.draw(-0.3, 2) for _ in range(axes))
+    p.set(region_block_solid=True, region_block_conductivity=along)
     p.set(region_block_capacity=p.capacity * p.draw(0.5, 4))
     if heated:
         p.set(region_block_heat_source=p.flux / p.length * p.draw(1, 4))
@@ -156,6 +158,31 @@ def sheet(p, fixed):
         if fixed
         else {"bc_sheet_heat_flux": p.flux * p.draw(0.1, 0.4)}
     )
+
+
+def contact(p):
+    p.box.has_sheet = True
+    p.set(bc_sheet_resistance=p.length / p.conductivity * p.draw(0.05, 1))
+
+
+def behind_a_resistance(p):
+    p.set(bc_drive_temperature=p.degrees(1), bc_drive_resistance=p.length / p.conductivity / p.draw(8, 20))
+
+
+def porous(p):
+    p.set(region_bulk_permeability=p.length**2 * p.draw(0.03, 0.2), region_bulk_porosity=p.draw(0.6, 0.95))
+    p.set(region_bulk_forchheimer=p.draw(0, 0.5))
+
+
+def substance(p):
+    """It enters where the heat does, and adds to the buoyancy."""
+    le, ratio = p.draw(0.7, 2), p.sign * p.draw(0.1, 0.4)
+    diffusivity = p.speed * p.length / le if p.is_si else 1.0  # outside SI, fluxes are in its units
+    p.set(bc_drive_concentration_flux=diffusivity / p.length, bc_sink_concentration=0.0)
+    if p.is_si:
+        p.set(fluid_diffusivity=diffusivity, fluid_solutal_expansion=ratio * p.expansion * p.difference)
+    else:
+        p.set(le=le, buoyancy_ratio=ratio * p.difference)
 
 
 def radiation(p):
@@ -245,6 +272,7 @@ FEATURES = {
     "sense": {"heated": nothing, "cooled": cooled},
     "fluid": {"air": air, "water": water, "custom": custom, "none": no_fluid},
     "properties": {"constant": nothing, "variable": options(fluid_variable=True)},
+    "density": {"boussinesq": nothing, "gas": options(low_mach=True)},
     "periodic": {"no": nothing, "yes": periodic},
     "openings": {
         "none": nothing,
@@ -257,10 +285,23 @@ FEATURES = {
         "temperature": lambda p: p.set(bc_drive_temperature=p.degrees(1)),
         "flux": lambda p: p.set(bc_drive_heat_flux=p.flux * p.draw(1, 2)),
         "robin": lambda p: p.set(bc_drive_robin=p.robin(p.draw(8, 20), 1)),
+        "resistance": behind_a_resistance,
     },
     "motion": {"no-slip": nothing, "slip": options(bc_drive_slip=True), "moving": moving},
-    "solid": {"none": nothing, "passive": partial(solid, heated=False), "source": partial(solid, heated=True)},
-    "sheet": {"none": nothing, "temperature": partial(sheet, fixed=True), "flux": partial(sheet, fixed=False)},
+    "solid": {
+        "none": nothing,
+        "passive": partial(solid, heated=False),
+        "source": partial(solid, heated=True),
+        "layered": lambda p: solid(p, heated=False, axes=p.box.dim),
+    },
+    "sheet": {
+        "none": nothing,
+        "temperature": partial(sheet, fixed=True),
+        "flux": partial(sheet, fixed=False),
+        "contact": contact,
+    },
+    "porous": {"no": nothing, "yes": porous},
+    "substance": {"no": nothing, "yes": substance},
     "radiation": {"no": nothing, "yes": radiation},
     "question": {
         "steady": steady,
@@ -307,6 +348,9 @@ CONFLICTS = [
         Conflict({"fluid": name, "properties": "variable"}, "only air and water have tables", ("fluid_variable",))
         for name in ("none", "custom")
     ),
+    *(Conflict({"fluid": name, "density": "gas"}, "it is no gas", ("low_mach", "fluid")) for name in ("none", "water")),
+    Conflict({"question": "sweep", "density": "gas"}, "with a fluid, Ra is not free", ("sweep", "fluid")),
+    Conflict({"solid": "layered", "restated": "turned"}, "the options give conductivities along the axes alone"),
     Conflict({"fluid": "none", "radiation": "yes"}, "radiation needs SI units", ("emissivity", "fluid")),
     *(
         Conflict({"question": "sweep", feature: value}, "with a fluid, Ra is not free", ("sweep", "fluid"))

@@ -71,7 +71,7 @@ class Problem:
         self.first, self.second = Statement(), Statement()
         self.sign = 1  # -1 if the fluid is cooled, not heated
         self.rayleigh = self.length = self.level = self.difference = 1.0
-        self.conductivity = self.capacity = 1.0  # of the fluid, roughly; the capacity is per volume
+        self.conductivity = self.capacity = self.expansion = 1.0  # of the fluid, roughly; the capacity is per volume
         self.is_unique = True  # whether it has only one stable state
         self.due_warnings = []  # a pattern for each warning that it must draw
         self.first_leg = {}  # how the options differ in the run that writes a checkpoint for the second statement
