@@ -53,7 +53,7 @@ class Physics:
     fields: ClassVar[Sequence[Field]] = ()
     point: ClassVar[type[Point]] = Point  # a subclass adds to the quantities that all terms see, or changes them
     condenses: ClassVar[str] = "flow"  # the most that Scott-Vogelius may eliminate; see Scheme
-    varies_viscosity: ClassVar[bool] = False  # smoothly in space, which needs the whole stress
+    varies_viscosity: ClassVar[bool] = False  # smoothly in space, which needs the symmetric stress
     varies_density: ClassVar[bool] = False  # so that the velocity has a divergence
 
     @classmethod

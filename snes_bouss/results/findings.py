@@ -16,6 +16,7 @@ from snes_bouss.forms.weak_form import State
 from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.physics.base import PRESSURE
+from snes_bouss.physics.registry import kinds_of
 from snes_bouss.physics.scales import Scales
 from snes_bouss.physics.transport.references import References
 from snes_bouss.problem.coefficients import Coefficients
@@ -105,9 +106,9 @@ class Findings:
 
     @property
     def fluid_temperature(self) -> float | None:
-        """At which the fluid's constant properties were taken, if that matters."""
-        fluid = self.problem.fluid
-        return self.coefficients.temperature if fluid is not None and fluid.follows_temperature else None
+        """At which the fluid's constant properties were taken, or a gas has its stated density; if that matters."""
+        fluid, is_gas = self.problem.fluid, any(kind.varies_density for kind in kinds_of(self.problem))
+        return self.coefficients.temperature if fluid is not None and (fluid.follows_temperature or is_gas) else None
 
     @property
     def outside_temperature(self) -> float | None:

@@ -75,7 +75,7 @@ def carried_momentum(at: FlowPoint) -> Quantity:
 
 
 def open_stress(at: FlowPoint) -> Quantity:
-    """-<nu grad u^T n, v>, so that an opening's condition is on nu du/dn - p n with the whole stress too."""
+    """-<nu grad u^T n, v>, so that an opening's condition is on nu du/dn - p n with the symmetric stress too."""
     return -at.data("open") * at.viscosity * ((at.grad_u.T @ at.n) @ at.v)
 
 

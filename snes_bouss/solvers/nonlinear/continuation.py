@@ -164,8 +164,7 @@ class Continuation(PythonSNES):
                 return
             load = solved * ratio if solved * ratio < 0.999 else 1.0  # round-off must not leave a last, tiny stage
             if earlier:
-                stretch = log(load / solved) / log(solved / earlier)
-                x.axpby(-stretch, 1 + stretch, self._earlier)
+                _predict(x, self._earlier, log(load / solved) / log(solved / earlier))
             if stages.solve(x, load, veto, is_quick=ratio > _QUICK_RATIO):
                 self._solved.copy(self._earlier)
                 self._record(snes, x, load)
@@ -207,3 +206,8 @@ class Continuation(PythonSNES):
         coarse = f"on; steps on the coarser levels: {self.coarse_steps}" if self.coarse_start else "off"
         stage = ["solver of each stage:", self.stage] if self._built else []
         return [f"continuation in the load, first ratio {self.ratio:g}", f"coarse start {coarse}", *stage]
+
+
+def _predict(x: PETSc.Vec, earlier: PETSc.Vec, stretch: float) -> None:
+    """Move x on along the secant from the earlier state, by this multiple of the last step."""
+    x.axpby(-stretch, 1 + stretch, earlier)
