@@ -11,7 +11,7 @@ from snes_bouss.cli import launch
 from snes_bouss.cli.failures import CONVERGED, NOT_CONVERGED, end_with, refuse, warn
 from snes_bouss.cli.heartbeat import Heartbeat
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.installation import load_petsc
+from snes_bouss.support.installation import load_numpy, load_petsc
 from snes_bouss.support.option_text import Expansion, Pair, pair_words, split_words
 
 _HELP = ("help", "h")
@@ -20,7 +20,6 @@ _HELP = ("help", "h")
 def main(arguments: Sequence[str] | None = None) -> int:
     started = perf_counter()
     gc.disable()  # the imports leave no garbage, and searching for it takes 3% of a small run
-    sys.setdlopenflags(os.RTLD_LAZY)  # as in a C program; binding all that PETSc links to takes another 7%
     try:
         mpi = launch.start_mpi()
     except InputError as error:
@@ -39,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(comm: Any, arguments: Sequence[str], started: float, heartbeat: Heartbeat) -> int:
+    load_numpy()
     from snes_bouss.support.parallel import on_root
 
     pairs, warnings = on_root(comm, lambda: _read_options(arguments))

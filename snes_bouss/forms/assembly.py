@@ -14,7 +14,6 @@ from snes_bouss.forms.outline import Block
 from snes_bouss.forms.point import BEYOND
 from snes_bouss.forms.rows import Rows
 from snes_bouss.forms.weak_form import State, WeakForm
-from snes_bouss.support import libpetsc
 from snes_bouss.support.arrays import Array, return_free_memory
 from snes_bouss.support.errors import InputError
 
@@ -105,7 +104,7 @@ class Operator:
         if self.preconditioner.assembled:
             self.matrix.copy(self.preconditioner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         else:
-            libpetsc.become_copy(self.preconditioner, self.matrix)
+            self.preconditioner.setPreallocationCSR(self.matrix.getValuesCSR())
             if self.layout.sizes[0] > _LARGE:
                 return_free_memory()  # the factors come next, in a block of their own
         self._add_diagonal(self.preconditioner, diagonal)

@@ -6,11 +6,13 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from snes_bouss.support.errors import InputError
 
 _DEBIAN_LIBRARIES = Path("/usr/lib")
+_SELDOM_USED = ("random", "ma", "polynomial")  # they take a tenth of a small run's time and memory
 
 
 def find_debian_packages() -> None:
@@ -42,6 +44,24 @@ def load_mpi(start: bool = True) -> Any:
             f"Cannot load mpi4py ({error}). Install it with the MPI that your PETSc uses; on Debian or Ubuntu, "
             "with `sudo apt-get install python3-mpi4py openmpi-bin`."
         ) from None
+
+
+def load_numpy() -> None:
+    """Load numpy without the parts that few runs use. numpy 2 waits for their first use, and this makes the releases
+    before 1.26, which have no `_core`, do so too. For the command only."""
+    spec = find_spec("numpy")
+    if "numpy" in sys.modules or not (spec and spec.origin) or Path(spec.origin).with_name("_core").exists():
+        return
+    sys.modules.update({f"numpy.{name}": ModuleType(name) for name in _SELDOM_USED})
+    try:
+        numpy = import_module("numpy")
+    finally:
+        for name in _SELDOM_USED:
+            del sys.modules[f"numpy.{name}"]
+    for name in _SELDOM_USED:
+        delattr(numpy, name)
+    usual = numpy.__getattr__
+    vars(numpy)["__getattr__"] = lambda name: import_module(f"numpy.{name}") if name in _SELDOM_USED else usual(name)
 
 
 def load_petsc(arguments: Sequence[str] | None = None) -> None:

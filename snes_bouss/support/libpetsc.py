@@ -30,13 +30,6 @@ def set_up_matrices(snes: PETSc.SNES) -> None:
     _call("SNESSetUpMatrices", snes)
 
 
-def become_copy(matrix: PETSc.Mat, source: PETSc.Mat) -> None:
-    """Give `matrix` the sparsity and entries of `source`. Whoever holds it keeps it, unlike with `duplicate`."""
-    twin = ctypes.c_void_p()
-    _call("MatDuplicate", source, ctypes.c_int(1), ctypes.byref(twin))  # 1 is MAT_COPY_VALUES
-    _call("MatHeaderReplace", matrix, ctypes.byref(twin))
-
-
 def set_divergence_tolerance(snes: PETSc.SNES, tolerance: float) -> None:
     _call("SNESSetDivergenceTolerance", snes, ctypes.c_double(tolerance))
 
