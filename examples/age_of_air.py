@@ -17,7 +17,7 @@ class Age(Transported):
     fields = (Field("age"),)
     diffusivity = 2e-5  # of air in air, in m^2/s
 
-    def source(self, at):
+    def source(self, at: object) -> float:
         return 1.0
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from snes_bouss.cli import table
 from snes_bouss.mesh.built_in import BUILT_IN
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.physics.registry import completed
+from snes_bouss.physics.registry import completed, kinds_of
 from snes_bouss.problem.fluids import Fluid
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.tables import PROPERTIES
@@ -45,6 +45,11 @@ def read_problem(read: options.Reader) -> Problem:
         temperature_unit=read.text("bouss_temperature_unit"),
         degree=read.integer("bouss_degree", 2),
     )
+    fields = [field.name for kind in kinds_of(problem) for field in kind.fields]
+    for name in (name for name in table.FURTHER_FIELDS if name not in fields and read.text(f"bouss_initial_{name}")):
+        raise InputError(
+            f"-bouss_initial_{name} needs a wall that states the {name}, or its flux. Add one, or drop it."
+        )
     return completed(problem)
 
 

@@ -33,7 +33,14 @@ _OF_THE_FLUID = (
     Setting("fluid", "gravity", "G", "9.80665", "in m/s^2"),
 )
 SETTINGS = {s.option(): s for s in (*_OF_THE_FLUID, *declared().values()) if s.value is not None}
-_FURTHER = [field.name for kind in BUILT_IN for field in kind.fields if field.kind == SCALAR][1:]
+FURTHER_FIELDS = [field.name for kind in BUILT_IN for field in kind.fields if field.kind == SCALAR][1:]
+
+
+def _of_physics(title: str) -> tuple[Option, ...]:
+    """Several pieces may share a title, and a later piece may declare a setting anew."""
+    settings = [setting for kind in BUILT_IN if kind.title == title for setting in kind.settings]
+    return _options(setting for setting in settings if setting is SETTINGS.get(setting.option()))
+
 
 SECTIONS = {
     "Mesh": (
@@ -55,7 +62,7 @@ SECTIONS = {
         Option("bouss_mesh_flatten", "", "off", "read an extruded mesh as 2D"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
     ),
-    **{kind.title: _options([s for s in kind.settings if s is SETTINGS.get(s.option())]) for kind in BUILT_IN},
+    **{title: _of_physics(title) for title in (kind.title for kind in BUILT_IN)},
     "SI units": (
         Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
         Option("bouss_temperature_unit", "C|K", "C", "of all temperatures in and out"),
@@ -74,7 +81,10 @@ SECTIONS = {
     "Solver": (
         Option("bouss_solver", "NAME[,NAME]", "auto", "options files to load: a nonlinear one, a linear one, or both"),
         Option("bouss_initial_temperature", "T", "midway between the walls'", "uniform temperature to start from"),
-        *(Option(f"bouss_initial_{name}", "VALUE", "from the walls'", f"likewise for the {name}") for name in _FURTHER),
+        *(
+            Option(f"bouss_initial_{name}", "VALUE", "from the walls'", f"likewise for the {name}")
+            for name in FURTHER_FIELDS
+        ),
         Option("bouss_condense", "all|flow|none", "all", "whose interior unknowns Scott-Vogelius eliminates"),
         Option("bouss_augmentation", "G", "1e6", "augmented Lagrangian weight in the preconditioner, over nu + U L"),
         Option(

@@ -53,7 +53,7 @@ class Stored:
         """A warning, if a problem with these fields cannot take just what is stored."""
         started = list(self.fields.values)
         lacking, unused = ([name for name in names if name not in started] for names in (wanted, self.header["fields"]))
-        remarks = [f" It has no {' or '.join(lacking)}, which starts from rest."] * bool(lacking)
+        remarks = [f" It has no {' or '.join(lacking)}, which starts as it would with no checkpoint."] * bool(lacking)
         remarks += [f" Its {' and '.join(unused)} is not used."] * bool(unused)
         return [
             f"The checkpoint has other fields than the problem, and starts its {', '.join(started)}.{''.join(remarks)}"

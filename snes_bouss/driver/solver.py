@@ -77,7 +77,8 @@ class Solver:
                 if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
                 self._judges = read.flag("bouss_check_resolution", True)
-                self.x = self.system.rest(**self._starts(read))
+                self._starts = self._read_starts(read)
+                self.x = self.system.rest(**self._starts)
                 self.snes = PETSc.SNES().create(self.comm)
                 undo.callback(self.x.destroy)
                 undo.callback(self.snes.destroy)
@@ -91,7 +92,7 @@ class Solver:
         self.start_warnings: list[str] = []  # about that, for the next answer
         self._setup_seconds = perf_counter() - started
 
-    def _starts(self, read: database.Reader) -> dict[str, float | None]:
+    def _read_starts(self, read: database.Reader) -> dict[str, float | None]:
         starts = {name: read.optional_number(f"bouss_initial_{name}") for name in self.system.spaces.scalars}
         if (first := starts[TEMPERATURE]) is not None and (fault := self.system.equations.fault(first, first)):
             raise InputError(f"{fault} Check -{self.prefix}bouss_initial_temperature.")
@@ -263,6 +264,9 @@ class Solver:
             self.system.restate(self.problem, fluid.within_table(celsius - self.problem.zero, self.problem.zero))
         fields = fields.changed(temperature=fields.temperature + header.get("zero", 0.0) - self.problem.zero)
         transfer.adopt(fields, self.system.equations, self.x)
+        for name, value in self._starts.items():
+            if name not in fields.values and value is not None:
+                self.x.array[self.system.spaces.layout.owned[name]] = value
         # A file with no degree is from a release that measured the scales otherwise, so only another Ra rescales it.
         same_ra = fluid is not None or isclose(header["ra"], self.system.coefficients.ra)
         if not exact and ("degree" in header or not same_ra):

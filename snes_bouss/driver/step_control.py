@@ -1,11 +1,12 @@
 """How large an error a time step may make, in a norm that has no units and leaves out the pressure."""
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 from petsc4py import PETSc
 
 from snes_bouss.driver.solver import Solver
+from snes_bouss.physics.base import VELOCITY
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.parallel import global_max
 
@@ -24,6 +25,9 @@ class FieldNorm:
         self._system, self.comm = solver.system, solver.comm
         self.scales = solver.system.by_field(solver.system.sizes)
         self._count = self.comm.allreduce(np.count_nonzero(self.scales))
+        # How far round-off in a gas's temperature moves it. Over a step's length, that is noise in its velocity.
+        moved = _ROUND_OFF * solver.system.scales.length * solver.system.equations.flow.compresses
+        self.swelling = solver.system.by_field({VELOCITY: float(moved)})
         self.fit(solver.x.array_r)
 
     def fit(self, state: Array) -> None:
@@ -58,12 +62,14 @@ class ErrorBudget:
         self._last_change = 0.0
         self.set(0.0)
 
-    def set(self, change: float, strictness: float = 1.0) -> None:
-        """`change` is the last step's, in the norm. The stages are solved `strictness` times more closely."""
+    def set(self, change: float, strictness: float = 1.0, step: float = inf) -> None:
+        """`change` is the last step's, in the norm. The stages of the next `step` are solved `strictness` times more
+        closely."""
         norm, recent = self._norm, max(change, self._last_change)
         allowed = self._rtol * recent * norm.sizes + self._atol * norm.scales
-        self.allowed = allowed + norm.last_digit
-        self._stage_weights = norm.weights(allowed / strictness + norm.last_digit)
+        noise = norm.last_digit + norm.swelling / step
+        self.allowed = allowed + noise
+        self._stage_weights = norm.weights(allowed / strictness + noise)
         self._last_change = change
 
     def share_of(self, step: PETSc.Vec) -> float:

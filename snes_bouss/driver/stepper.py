@@ -28,8 +28,9 @@ _ENDING_ON_A_STAGE = ("arkimex", "dirk", "bdf", "beuler")
 _INSTANT = 1e-6  # in time scales: a step that changes nothing but what must jump
 _MOST_INSTANTS = 100  # steps of the least length in a row, which PETSc accepts whatever their error
 _FIXED_STRICTNESS = 1e3  # with fixed steps no tolerance is known, so the stages are solved this much more closely
-# A gas's velocity follows the rate of its temperature, which magnifies what a stage leaves. No shorter step mends that.
-_GAS_STRICTNESS = 100.0
+# A gas's velocity follows the rate of its temperature, which magnifies what a stage leaves, the more the shorter the
+# step. So its stages are solved this much more closely, and its instants are this much longer.
+_FOR_A_GAS = 100.0
 # A jump in the velocity takes a huge pressure, which misleads methods that measure their steps.
 _FOR_JUMPS = {"snes_type": "python", "snes_python_type": "snes_bouss.Chord", "snes_paper_rules": "false"}
 _FOR_JUMPS |= {"snes_atol": "1e-11", "snes_rtol": "0", "snes_max_it": "30", "snes_npc_side": "right"}
@@ -50,7 +51,10 @@ class Stepper:
         self.reason, self.explanation, self.history = "ITERATING", "", [inf]
         self.longest_step = inf  # may be changed during a run
         self.time_scale = solver.system.time_scale()
-        self._instant = max(_INSTANT * min(self.time_scale, end - time or inf), 1e-10 * abs(time))
+        compresses = solver.system.equations.flow.compresses
+        self._instant = max(
+            _INSTANT * (_FOR_A_GAS if compresses else 1) * min(self.time_scale, end - time or inf), 1e-10 * abs(time)
+        )
         with self._options():
             self._given = given = TimeOptions(solver.prefix, time, end, 1e-3 * self._instant)
         self.next_step = given.step or first_step
@@ -58,8 +62,7 @@ class Stepper:
             raise InputError("-ts_adapt_type none keeps the first step. Give its length with -ts_dt.")
         self._fixed_step = None if given.adapts else self.next_step
         self._budget = ErrorBudget(self.norm, given.rtol, given.atol)
-        compresses = solver.system.equations.flow.compresses
-        self._strictness = _FIXED_STRICTNESS if not given.adapts else _GAS_STRICTNESS if compresses else 1.0
+        self._strictness = _FIXED_STRICTNESS if not given.adapts else _FOR_A_GAS if compresses else 1.0
 
     @contextmanager
     def _options(self) -> Iterator[None]:
@@ -155,7 +158,7 @@ class Stepper:
         if equations.flow.compresses:  # a jump in the density within the step would take an endless speed
             transfer.set_walls(self.solver.x, equations, equations.spaces.scalars, self.time)
         self.norm.fit(self.solver.x.array_r)
-        self._budget.set(0.0, strictness=_FIXED_STRICTNESS)
+        self._budget.set(0.0, _FIXED_STRICTNESS, self._instant)
         states = []
         with options.overrides(options.prefixed(self.solver.prefix, _FOR_JUMPS)), self._transient() as euler:
             ts = euler.ts
@@ -190,7 +193,7 @@ class Stepper:
             if needs_slope:
                 self._give_slope(transient, first)
             ts.setTimeStep(first)
-            self._allow(allowed, first * speed)
+            self._allow(allowed, first * speed, first)
             ts.setPostStep(lambda _: self._after_step(transient, allowed, on_state))
             if needs_slope and ts.getMaxSteps() > 0:  # TSSolve would start afresh at step 0, and forget the slope
                 ts.monitor(0, self.time, transient.x)
@@ -225,8 +228,8 @@ class Stepper:
         ts.setTime(self.time)
         self.solver.x.copy(transient.x)
 
-    def _allow(self, allowed: PETSc.Vec, change: float) -> None:
-        self._budget.set(change, self._strictness)
+    def _allow(self, allowed: PETSc.Vec, change: float, step: float) -> None:
+        self._budget.set(change, self._strictness, step)
         allowed.setArray(self._budget.allowed)
 
     def _after_step(self, transient: Transient, allowed: PETSc.Vec, on_state: Callable[[], object]) -> None:
@@ -253,7 +256,7 @@ class Stepper:
         ts.setTimeStep(self._fitted(proposed))
         self.norm.fit(state)
         change = self.norm(state - before)
-        self._allow(allowed, change)
+        self._allow(allowed, change, ts.getTimeStep())
         self._instants = self._instants + 1 if self._given.adapts and step < 1.01 * self._given.least else 0
         if not isfinite(change) or self._instants > _MOST_INSTANTS:
             self.reason = "DIVERGED_STEP_REJECTED"

@@ -42,6 +42,7 @@ class Equations(WeakForm):
         self.foreign, self.point = {term.equation for term in own.foreign}, _joined(*points)
         self.calls_user = bool(self.coefficients.laws or self.foreign or self.problem.physics)
         self.mass_varies = bool(self.foreign or self.flow.compresses)  # with the state; or it may
+        self.balance_facets = setup.placement.walls_and_sheets | own.walls()
         self.distants = [distant for piece in pieces for distant in piece.distants()]
         super().__init__(setup.spaces, pieces, self.problem.depends_on_time, like)
 
@@ -66,7 +67,14 @@ class Equations(WeakForm):
         references = {
             f"reference {name}": known[name].reference if name in known else 0.0 for name in self.spaces.fields
         }
-        return merged([{"time": at.time}, references, *(piece.numbers(at, self.scales) for piece in self.pieces)])
+        of_fluid = [name for name in self.spaces.scalars if self.spaces.fields[name].fluid_only]
+        return merged(
+            [
+                {"time": at.time, "of the fluid": of_fluid},
+                references,
+                *(piece.numbers(at, self.scales) for piece in self.pieces),
+            ]
+        )
 
     def fault(self, low: float, high: float) -> str:
         """Why the laws do not hold for fluid with this range of temperature, if they do not."""

@@ -91,7 +91,24 @@ class Quantity:
         return self**-1 * other
 
     def __pow__(self, power: float) -> "Quantity":
-        return self.apply(lambda value: value**power, lambda value: power * value ** (power - 1))
+        """A root's slope at zero is taken as zero, which suits a speed in fluid at rest."""
+        if not 0 < power < 1:
+            return self.apply(lambda value: value**power, lambda value: power * value ** (power - 1))
+        return self.apply(lambda value: value**power, lambda v: power * np.where(v == 0, np.inf, v) ** (power - 1))
+
+    # numpy's functions of these names call them
+
+    def sqrt(self) -> "Quantity":
+        return self**0.5
+
+    def exp(self) -> "Quantity":
+        return self.apply(np.exp, np.exp)
+
+    def log(self) -> "Quantity":
+        return self.apply(np.log, np.reciprocal)
+
+    def tanh(self) -> "Quantity":
+        return self.apply(np.tanh, lambda value: 1 - np.tanh(value) ** 2)
 
 
 ZERO = Quantity({})

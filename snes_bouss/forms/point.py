@@ -98,15 +98,22 @@ class Point:
 
     # Any scalar, by its name
 
+    def inside(self, name: str) -> Quantity | float:
+        """1 where the field has a meaning, and 0 in solids if it has none there."""
+        return self.data("fluid") if name in self.numbers.get("of the fluid", ()) else 1.0
+
     def value(self, name: str) -> Quantity:
-        return self.field(name) + self.numbers[f"reference {name}"]
+        return self._masked(name, self.field(name) + self.numbers[f"reference {name}"])
 
     def grad(self, name: str) -> Tensor:
-        return self.vector(lambda j: self.field(name, 0, j))
+        return self.vector(lambda j: self._masked(name, self.field(name, 0, j)))
 
     def rate(self, name: str) -> Quantity:
         """The derivative in time."""
-        return self.field(RATE + name)
+        return self._masked(name, self.field(RATE + name))
+
+    def _masked(self, name: str, quantity: Quantity) -> Quantity:
+        return quantity if isinstance(inside := self.inside(name), float) else inside * quantity
 
     def grad_test(self, name: str) -> Tensor:
         return self.vector(lambda j: self.test(name, 0, j))

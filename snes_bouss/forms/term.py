@@ -16,8 +16,9 @@ class Term:
     """The residual is the sum of the integrals of all terms' integrands. Their derivatives follow by themselves.
 
     `equation` is `flow` for a term with the test functions v or q, `heat` for one with chi, and otherwise the name of a
-    field. It is integrated over the cells, or `on_walls`; `where` narrows that to one region or boundary, of which an
-    interior one counts on both sides. `counts_as` places a term in its scalar's balance: by default it counts as
+    field. It is integrated over the cells, or `on_walls`; `where` narrows that to one region or boundary. An
+    interior one counts once: on the fluid's side of a solid, and otherwise half on each side.
+    `counts_as` places a term in its scalar's balance: by default it counts as
     `generated` in the cells or `conducted` through the walls.
     """
 
@@ -61,6 +62,7 @@ def checked(term: Term, fields: Mapping[str, Field]) -> Term:
                 raise InputError(f"{name} has a part with no test function. Multiply it by one.")
             if (equation := fields[test[0]].equation) != term.equation:
                 raise InputError(f"{name} tests the {test[0]}. Put that part into a term of '{equation}'.")
-        return result
+        scalars = [name for name, field in fields.items() if field.equation == term.equation and field.kind == SCALAR]
+        return result * at.inside(scalars[0]) if scalars else result
 
     return replace(term, integrand=integrand)

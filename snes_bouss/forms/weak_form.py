@@ -44,6 +44,7 @@ class WeakForm(Domain):
     distants: Sequence[Distant]
     point: type[Point]
     calls_user: bool
+    balance_facets: Array  # the mask (cells, d + 1) of those by which a scalar may enter the domain
 
     def numbers(self, at: Parameters) -> Numbers:
         """With the `time`, and `reference NAME` for each field."""

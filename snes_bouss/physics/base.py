@@ -150,6 +150,11 @@ class Physics:
         """Why its laws do not hold for fluid with this range of temperature, if they do not."""
         return ""
 
+    def doubts(self, start: tuple[float, float], stores_heat: bool) -> list[str]:
+        """Warnings about the problem. `start` is the range of temperature with which a run in time begins, and is
+        otherwise empty. `stores_heat` says whether the answer depends on heat capacities."""
+        return []
+
     def results(self, form: WeakForm, state: State) -> dict[str, Any]:
         """Keys of the summary, which are attributes of the Solution too: numbers, or dicts of them by name."""
         return {}

@@ -145,8 +145,9 @@ class Energy(Transported):
     def diffused(self, at: HeatPoint) -> Tensor:  # type: ignore[override]
         return at.conduction
 
-    def source(self, at: HeatPoint) -> Quantity:  # type: ignore[override]
-        return at.kappa * at.data("heating")
+    def production(self, at: HeatPoint) -> Quantity:  # type: ignore[override]
+        """-(gamma, chi)"""
+        return -at.kappa * at.data("heating") * at.chi
 
     def test(self, at: HeatPoint) -> tuple[Quantity, Tensor]:  # type: ignore[override]
         return at.chi, at.grad_chi

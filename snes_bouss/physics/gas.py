@@ -29,6 +29,7 @@ from snes_bouss.support.parallel import anywhere, global_range
 
 _COLDEST = 0.02  # of T0: on the way to a solution the temperature may stray below, and then counts as this
 _DIATOMIC = 1.4
+_SAME = 1e-3  # of T0: a start that is this near has the stated pressure
 
 
 class GasPoint(HeatPoint):
@@ -99,6 +100,7 @@ def compression(at: GasPoint) -> Quantity:
 class Gas(Physics):
     title, point, varies_density = "A gas whose density changes", GasPoint, True
     settings = (
+        Setting("fluid", "is_guessed"),  # its temperature, T0
         Setting("problem", "low_mach", "", "off", "an ideal gas, in place of the Boussinesq approximation"),
         Setting(
             "fluid", "heat_capacity_ratio", "GAMMA", "1.4", "of that gas; it matters only in time", above=1, most=5 / 3
@@ -123,7 +125,9 @@ class Gas(Physics):
                 raise InputError(f"-bouss_{option} {value:g} is not above absolute zero, as a gas must be.")
         filled = problem.coefficients().temperature or 0.0
         has_table = fluid.name == "air" and None in (fluid.viscosity, fluid.conductivity)
+        is_guessed = fluid.get("is_guessed", fluid.temperature is None)
         fluid = replace(fluid, temperature=filled, expansion=1 / (filled + absolute), variable=has_table)
+        fluid = replace(fluid, is_guessed=is_guessed)
         return replace(problem, fluid=fluid)
 
     @classmethod
@@ -198,6 +202,22 @@ class Gas(Physics):
         if low + absolute <= _COLDEST * (self.problem.fluid.temperature + absolute):
             return f"At {low:.4g}, the gas of -bouss_low_mach is at or too near absolute zero."
         return ""
+
+    def doubts(self, start: tuple[float, float], stores_heat: bool) -> list[str]:
+        fluid, (low, high) = self.problem.fluid, start
+        is_sealed, slack = (
+            self.earlier(Flow).boundary.closed.any(),
+            _SAME * (fluid.temperature + KELVIN + self.problem.zero),
+        )
+        if (
+            not (is_sealed and fluid.get("is_guessed") and low <= high)
+            or low - slack <= fluid.temperature <= high + slack
+        ):
+            return []
+        return [
+            f"The sealed gas has the mass that it would have if it were filled at {fluid.temperature:.6g}, so it does "
+            f"not start at its stated pressure. If it was filled at the start, give -bouss_fluid_temperature {low:.6g}."
+        ]
 
     def results(self, form: WeakForm, state: State) -> dict[str, Any]:
         """P / P0, of the largest body of gas."""

@@ -28,14 +28,16 @@ class OwnTerms(Physics):
         if term.where is None:
             return self.placement.walls_and_sheets
         if term.on_walls:
-            return mesh.boundary_facets(mesh.boundaries.find(term.where))
+            solid = np.broadcast_to(self.placement.solid[:, None], mesh.outer_facets.shape).astype(np.int8)
+            shares = np.where(mesh.outer_facets, 1.0, (1 + mesh.across(solid) - solid) / 2)
+            return shares * mesh.boundary_facets(mesh.boundaries.find(term.where))
         return mesh.region_cells(mesh.regions.find(term.where))
 
     def terms(self) -> list[Term]:
         return self.foreign
 
     def walls(self) -> Array:
-        return np.logical_or.reduce([super().walls(), *(self._masks[t.group] for t in self.foreign if t.on_walls)])
+        return np.logical_or.reduce([super().walls(), *(self._masks[t.group] > 0 for t in self.foreign if t.on_walls)])
 
     def materials(self) -> dict[str, Array]:
         return {group: 1.0 * mask for group, mask in self._masks.items() if mask.ndim == 1}

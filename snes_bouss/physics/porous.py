@@ -53,8 +53,7 @@ def darcy_drag(at: PorousPoint) -> Quantity:
 
 def forchheimer_drag(at: PorousPoint) -> Quantity:
     """(rho F |u| u / sqrt(K), v)"""
-    speed = (at.u @ at.u).apply(np.sqrt, lambda square: 0.5 / np.sqrt(square + 1e-200))
-    return at.data("form drag") * at.lagged(at.density * speed) * (at.u @ at.v)
+    return at.data("form drag") * at.lagged(at.density * (at.u @ at.u) ** 0.5) * (at.u @ at.v)
 
 
 class Porous(Physics):
@@ -81,6 +80,16 @@ class Porous(Physics):
                 raise InputError(
                     f"Region '{name}' is solid, so it takes no -bouss_region_{name}_permeability. Drop one."
                 )
+        placement.opaque = placement.opaque | placement.cells(*_NEEDS)
+
+    def doubts(self, start: tuple[float, float], stores_heat: bool) -> list[str]:
+        return [
+            f"The porous region '{name}' has no heat capacity of its own, so it stores heat as the fluid alone does, "
+            f"and this answer depends on that. Give -bouss_region_{name}_capacity, that of the filled medium."
+            for name, region, cells in self.placement.regions
+            if stores_heat and self.problem.fluid and region.conditions(_NEEDS)
+            if anywhere(self.comm, cells & ~self.placement.cells("capacity"))
+        ]
 
     def terms(self) -> list[Term]:
         states = {name for _, region, _ in self.placement.regions for name in region.more}

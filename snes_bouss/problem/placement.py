@@ -43,8 +43,9 @@ def joined(problem: Problem, mesh: DistributedMesh) -> DistributedMesh:
 class Placement:
     """Where each wall and region lies on this rank. `settings` are all that are declared, by option. Collective.
 
-    `solid` is a mask (cells,). The other masks are (cells, d + 1): `sheets`, the interior facets with a condition;
-    `axis`, those on the axis of symmetry; and `walls_and_sheets`, through which heat enters the domain.
+    `solid` and `opaque`, to radiation, are masks (cells,). The other masks are (cells, d + 1): `sheets`, the interior
+    facets with a condition; `axis`, those on the axis of symmetry; and `walls_and_sheets`, through which heat enters
+    the domain.
     """
 
     def __init__(self, problem: Problem, mesh: DistributedMesh, settings: Mapping[str, Setting]) -> None:
@@ -60,6 +61,7 @@ class Placement:
             groups = mesh.regions.find(key)
             self.regions.append((mesh.regions.names[groups[0]], region, mesh.region_cells(groups)))
             self.solid |= region.solid & mesh.region_cells(groups)
+        self.opaque = self.solid
         self._check_conflicts()
         self.walls = [replace(placed, wall=_plain(placed.wall, mesh.dim)) for placed in self.walls]
         for placed in self.walls:
@@ -84,10 +86,10 @@ class Placement:
         """Those of them that the fluid touches."""
         return self.facets(*conditions) & ~self.solid[:, None]
 
-    def around_fluid(self) -> Array:
-        """The fluid's facets on walls, sheets, openings and solids. Collective."""
-        solid = np.broadcast_to(self.solid[:, None], self.sheets.shape)
-        return (self.walls_and_sheets | self.mesh.across(solid.astype(np.int8)).astype(bool)) & ~solid
+    def around_fluid(self, bodies: Array | None = None) -> Array:
+        """The fluid's facets on walls, sheets, openings and solids; or on other `bodies` (cells,). Collective."""
+        inside = np.broadcast_to((self.solid if bodies is None else bodies)[:, None], self.sheets.shape)
+        return (self.walls_and_sheets | self.mesh.across(inside.astype(np.int8)).astype(bool)) & ~inside
 
     def cells(self, *settings: str) -> Array:
         """The mask (cells,) of the regions that state any of these."""

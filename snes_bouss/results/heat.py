@@ -63,10 +63,7 @@ class WallHeat:
 
 def wall_heat(equations: Equations, state: State) -> WallHeat:
     """Collective."""
-    found, facets = (
-        equations.energy.budget(equations, state),
-        equations.spaces.facets(equations.placement.walls_and_sheets),
-    )
+    found, facets = equations.energy.budget(equations, state), equations.spaces.facets(equations.balance_facets)
     of_radiation = sum((each.radiated(equations, state) for each in equations.all_of(Radiation)), 0 * found.outflow)
     conducted, carried, outflow, radiated = (
         part[facets.cell, facets.side] for part in (found.conducted, found.carried, found.outflow, of_radiation)

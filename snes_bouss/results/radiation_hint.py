@@ -21,10 +21,10 @@ def left_out(equations: Equations, state: State, found: Findings) -> float | Non
     passing = max(balance.heat_in, balance.heat_out)
     if problem.fluid is None or problem.fluid.name != "air" or problem.radiates or not passing:
         return None
-    surfaces = Radiation(equations.setup, equations.pieces)
     try:
+        surfaces = Radiation(equations.setup, equations.pieces)
         enclosure = surfaces.enclosure(_PATCHES)
-    except InputError:  # such as fluid that is periodic in all directions
+    except InputError:  # such as fluid that is periodic in all directions, or porous throughout
         return None
     on, outside = (surfaces.facets.cell, surfaces.facets.side), np.zeros(placement.sheets.shape)
     outside[equations.facets.cell, equations.facets.side] = equations.conditions(state.at.time).walls["outside"][:, 0]

@@ -116,7 +116,7 @@ def substance(run):
         return
     flows, due = run.summary["species_flow"], p.options["bc_drive_concentration_flux"] * p.box.size("drive")
     for name in sorted(set(_outer(p)) - {"inlet", "outlet", "sink"}):
-        yield from differs(f"its flow through '{name}'", flows[name], due * (name == "drive"), EXACT * due)
+        yield from differs(f"its flow through '{name}'", flows.get(name, 0), due * (name == "drive"), EXACT * due)
     if not p.case.has(question="time"):
         yield from differs("its net flow", sum(flows.values()), 0, (10 * EXACT if _is_exact(run) else COARSE) * due)
 

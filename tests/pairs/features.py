@@ -350,6 +350,9 @@ CONFLICTS = [
     ),
     *(Conflict({"fluid": name, "density": "gas"}, "it is no gas", ("low_mach", "fluid")) for name in ("none", "water")),
     Conflict({"question": "sweep", "density": "gas"}, "with a fluid, Ra is not free", ("sweep", "fluid")),
+    Conflict(
+        {"porous": "yes", "radiation": "yes"}, "no clear fluid is left", ("emissivity", "region_NAME_permeability")
+    ),
     Conflict({"solid": "layered", "restated": "turned"}, "the options give conductivities along the axes alone"),
     Conflict({"fluid": "none", "radiation": "yes"}, "radiation needs SI units", ("emissivity", "fluid")),
     *(

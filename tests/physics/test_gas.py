@@ -247,6 +247,18 @@ def test_impossible_values_are_refused(stated, message):
         solve(Problem(Mesh(n=2), low_mach=True, **stated))
 
 
+@pytest.mark.parametrize("end", [1e-3, pytest.param(1e-6, marks=IN_CI)])
+def test_a_short_run_that_starts_off_its_filling(end):
+    """The pressure of a sealed gas rises by gamma - 1 times the heat per volume."""
+    problem = Problem(Mesh(n=2, scale=0.01), fluid="air", low_mach=True, walls={"left": Wall(heat_flux=10)})
+    with Solver(problem, {"bouss_initial_temperature": 50, "ts_adapt_dt_max": end}) as solver:
+        run = evolve(solver, end)
+    assert run.converged and run.solution.pressure_ratio - 323.15 / 293.15 == pytest.approx(
+        400 * end / 101325, rel=0.01
+    )
+    assert [text for text in run.solution.warnings if "give -bouss_fluid_temperature 50" in text]
+
+
 def test_the_command(command):
     oven = "-bouss_low_mach -bouss_fluid air -bouss_mesh_n 4 -bouss_mesh_scale 0.005 -bouss_bc_left_temperature 300"
     run = command(f"{oven} -bouss_bc_right_temperature 300 -bouss_fluid_temperature 20")

@@ -12,6 +12,7 @@ from snes_bouss import (
     Mesh,
     Physics,
     Problem,
+    Region,
     Setting,
     Solver,
     Term,
@@ -63,6 +64,36 @@ def test_every_method(method):
 @pytest.mark.parametrize("end", [pytest.param(12, marks=IN_CI)])
 def test_every_question(end):
     assert_questions_agree(REACTOR, end)
+
+
+@parallel
+def test_a_solid_holds_none_of_it_and_its_face_counts_once():
+    """It diffuses through the upper half, and settles on the solid at the rate 3, with resistances in series."""
+    settling = Term(lambda at: 3 * at.value("reagent") * at.test("reagent"), "reagent", on_walls=True, where="joint")
+    warming = Term(lambda at: -2 * at.chi, "heat", on_walls=True, where="joint")
+    burning = Term(lambda at: -at.value("reagent") * at.chi, "heat")
+    walls, solid = {"top": Wall(reagent=1, temperature=0)}, {"lower": Region(solid=True)}
+    problem = replace(REACTOR, ra=0, walls=walls, regions=solid, reaction_rate=1e-12)
+    solution = solve(replace(problem, terms=[settling, warming, burning]))
+    assert solution.reagent_flow["top"] == pytest.approx(0.75) == -solution.reagent_flow["joint"]
+    assert solution.heat["joint"] == pytest.approx(2) and solution.heat_balance.generated == pytest.approx(0.3125)
+    assert not [text for text in solution.warnings if "conserved" in text]
+    with pytest.raises(InputError, match="touches only solid"):
+        solve(replace(problem, walls=walls | {"bottom": Wall(reagent=2)}))
+
+
+def test_a_source_acts_on_the_fluid_in_the_pores():
+    pores = dict.fromkeys(("lower", "upper"), Region(permeability=1, porosity=0.3))
+    problem = replace(REACTOR, mesh=halves(2), ra=0, walls={"top": Wall(temperature=0)}, regions=pores)
+    with Solver(problem, {"bouss_initial_reagent": 1}) as solver:
+        assert evolve(solver, 0.5).solution.reagent_range == pytest.approx([1 / np.e] * 2, rel=1e-3)
+
+
+def test_numpys_functions_and_the_speed_have_derivatives():
+    drag = Term(lambda at: np.sqrt(at.u @ at.u) * np.exp(at.temperature) * (at.u @ at.v), "flow")
+    loss = Term(lambda at: np.tanh(np.log(2 + at.temperature)) * at.chi, "heat")
+    solution = solve(Problem(Mesh(n=3), ra=1e3, terms=[drag, loss]), {"bouss_solver": "newton"})
+    assert solution.converged and solution.convergence.iterations < 8
 
 
 class Filler(Physics):

@@ -4,7 +4,7 @@ from math import cosh, pi, sinh
 import numpy as np
 import pytest
 
-from snes_bouss import InputError, Mesh, Problem, Region, Solver, Wall, critical, solve, stability
+from snes_bouss import InputError, Mesh, Problem, Region, Solver, Wall, critical, evolve, solve, stability
 from tests.command import IN_CI
 from tests.manufactured import NU, RI, Exact, derivative
 from tests.physics.common import METHODS, SHAPES, assert_method_agrees, assert_orders, assert_questions_agree, halves
@@ -134,6 +134,33 @@ def test_every_question(end):
 def test_impossible_values_are_refused(stated, option):
     with pytest.raises(InputError, match=option):
         solve(Problem(halves(2), regions={"lower": Region(**stated)}))
+
+
+@parallel
+def test_it_is_opaque_to_radiation():
+    """Heated from above, the air stays still. A tight layer then passes what a solid of its conductivity does."""
+    walls, lower = (
+        {"top": Wall(temperature=60), "bottom": Wall(temperature=20)},
+        {"conductivity": 0.04, "emissivity": 0.6},
+    )
+    porous, solid = (
+        Problem(halves(4, scale=0.02, seed=1), fluid="air", walls=walls, regions={"lower": Region(**lower, **kind)})
+        for kind in ({"permeability": 1e-12}, {"solid": True})
+    )
+    fluid = {"fluid": replace(porous.fluid, temperature=50)}
+    assert solve(replace(porous, **fluid)).heat == pytest.approx(
+        solve(replace(solid, **fluid)).heat, rel=1e-4, abs=1e-8
+    )
+    filled = replace(porous, regions=dict.fromkeys(("lower", "upper"), Region(permeability=1e-12)))
+    assert solve(filled).radiation_left_out is None
+    with pytest.raises(InputError, match="radiation does not cross"):
+        solve(replace(filled, emissivity=0.9))
+
+
+def test_in_time_it_asks_for_a_capacity():
+    with Solver(replace(BED, regions={"lower": Region(permeability=1e-6)})) as solver:
+        assert not [text for text in solver.solve().warnings if "capacity" in text]
+        assert [text for text in evolve(solver, 1e-3).solution.warnings if "-bouss_region_lower_capacity" in text]
 
 
 def test_the_command(command):

@@ -219,6 +219,15 @@ def test_a_checkpoint_starts_the_fields_that_match(shared_path):
         assert [words in text for text in solution.warnings if "checkpoint" in text] == [True] * bool(words)
 
 
+def test_a_stated_start_serves_the_field_that_a_checkpoint_lacks(command):
+    assert command("-bouss_mesh_n 2 -bouss_ra 10 -bouss_checkpoint a.ck").code == 0
+    start = "-bouss_mesh_n 2 -bouss_ra 10 -bouss_restart a.ck -bouss_initial_concentration 0.7"
+    assert command(f"{start} -bouss_bc_top_concentration_flux 0").summary["concentration_range"] == pytest.approx(
+        [0.7] * 2
+    )
+    assert command(start).refused("-bouss_initial_concentration needs")
+
+
 @pytest.mark.parametrize(
     "stated, message",
     [

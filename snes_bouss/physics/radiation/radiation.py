@@ -52,8 +52,24 @@ def radiation(at: HeatPoint) -> Quantity:
     return at.kappa * at.data("gives heat") * given_off(at)
 
 
+def _check_surfaces(placement: Placement) -> None:
+    comm, clear = placement.mesh.comm, ~placement.opaque
+    if anywhere(comm, ~placement.solid) and not anywhere(comm, clear):
+        raise InputError(
+            "All the fluid lies in regions with a -bouss_region_NAME_permeability, which radiation does not cross. "
+            "Leave out -bouss_emissivity and its kin, and count the radiation in their conductivity."
+        )
+    for placed in placement.with_condition("emissivity"):
+        if anywhere(comm, placed.mask) and not anywhere(comm, placed.mask[clear]):  # or it lies on the axis
+            raise InputError(
+                f"Boundary '{placed.name}' touches only solid or porous regions, and radiation crosses only clear "
+                "fluid that is meshed. If it faces a void, mesh the void too. If it faces the outside, add what it "
+                f"radiates to a Robin coefficient, in place of -bouss_bc_{placed.name}_emissivity."
+            )
+
+
 class Radiation(Physics):
-    """Arrays are (facets,), on the `facets` of the fluid's cells.
+    """Arrays are (facets,), on the `facets` of the clear fluid's cells.
 
     Openings are black. They emit at the outside's temperature, or at their own where they state one. The heat equation
     supplies what the other surfaces radiate, unless they are held at a temperature.
@@ -65,28 +81,18 @@ class Radiation(Physics):
             "problem", "emissivity", "E", "no radiation; with it, 0.9", "of every surface that has none of its own"
         ),
         Setting("wall", "emissivity", "E", "-bouss_emissivity", "its emissivity"),
-        Setting("region", "emissivity", "E", "-bouss_emissivity", "of a solid's surface", needs=("solid",)),
+        Setting("region", "emissivity", "E", "-bouss_emissivity", "of its surface", needs=("solid", "permeability")),
     )
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
         return problem.radiates
 
-    @classmethod
-    def place(cls, problem: Problem, placement: Placement) -> None:
-        for placed in placement.with_condition("emissivity"):
-            on_axis = not anywhere(placement.mesh.comm, placed.mask)
-            if not (on_axis or anywhere(placement.mesh.comm, placed.mask[~placement.solid])):
-                raise InputError(
-                    f"Boundary '{placed.name}' touches only solid, and radiation crosses only fluid that is meshed. If "
-                    "it faces a void, mesh the void too. If it faces the outside, add what it radiates to a Robin "
-                    f"coefficient, in place of -bouss_bc_{placed.name}_emissivity."
-                )
-
     def __init__(self, setup: Setup, earlier: Sequence[Physics]) -> None:
         super().__init__(setup, earlier)
         placement, inlets = self.placement, self.earlier(Flow).boundary.inlets
-        self._mask, held = placement.around_fluid(), placement.facets("temperature")
+        _check_surfaces(placement)
+        self._mask, held = placement.around_fluid(placement.opaque), placement.facets("temperature")
         self.facets = self.spaces.facets(self._mask)
         self._on = self.facets.cell, self.facets.side
         of_cells = placement.by_cell("emissivity", self.problem.get("emissivity", USUAL_EMISSIVITY))

@@ -19,7 +19,7 @@ class TransportTerms:
         return at.numbers[f"diffusivity {self.name}"] * at.grad(self.name)
 
     def source(self, at: FlowPoint) -> Quantity | float:
-        """Per volume."""
+        """How fast it changes in a parcel of fluid, besides by diffusion."""
         return 0.0
 
     def test(self, at: FlowPoint) -> tuple[Quantity, Tensor]:
@@ -58,8 +58,8 @@ class TransportTerms:
         return self.diffused(at) @ self.test(at)[1]
 
     def production(self, at: FlowPoint) -> Quantity:
-        """-(gamma, chi)"""
-        return -self.source(at) * self.test(at)[0]
+        """-(E rho s, chi), for the porosity E and the source s"""
+        return -self.source(at) * at.porosity * at.density * self.test(at)[0]
 
     # On walls, sheets and openings
 

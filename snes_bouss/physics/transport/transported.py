@@ -21,6 +21,7 @@ from snes_bouss.physics.transport import budget, level
 from snes_bouss.physics.transport.references import References, held_range, mean_on
 from snes_bouss.physics.transport.terms import TransportTerms
 from snes_bouss.problem.placement import PlacedWall, Placement
+from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.settings import Setting
 from snes_bouss.problem.values import evaluate
 from snes_bouss.problem.walls import OPENINGS, OUTLETS
@@ -48,6 +49,16 @@ class Transported(TransportTerms, Physics):
         implied = [s for s in (*walls, Setting("problem", f"mean_{name}")) if (s.scope, s.name) not in own]
         cls.name, cls.settings = name, (*cls.settings, *implied)
         cls.prefix, cls.flow_name = vars(cls).get("prefix", f"{name} "), vars(cls).get("flow_name", f"{name}_flow")
+
+    @classmethod
+    def place(cls, problem: Problem, placement: Placement) -> None:
+        for placed in placement.with_condition(cls.name, f"{cls.name}_flux") if cls.fields[0].fluid_only else ():
+            is_stated = placed.wall.get(cls.name) is not None or placed.wall.get(f"{cls.name}_flux")
+            if is_stated and not anywhere(placement.mesh.comm, placed.mask[~placement.solid]):
+                raise InputError(
+                    f"Boundary '{placed.name}' touches only solid, which holds no {cls.name}. Drop "
+                    f"-bouss_bc_{placed.name}_{placed.wall.conditions([cls.name, f'{cls.name}_flux'])[0]}."
+                )
 
     @classmethod
     def cuts(cls, placement: Placement) -> dict[str, Array]:
@@ -262,7 +273,7 @@ class Transported(TransportTerms, Physics):
         return budget.find(form, state, self, self.held_facets, self.conductivity)
 
     def results(self, form: WeakForm, state: State) -> dict[str, Any]:
-        found, facets = self.budget(form, state), self.spaces.facets(self.placement.walls_and_sheets)
+        found, facets = self.budget(form, state), self.spaces.facets(form.balance_facets)
         flows = (found.conducted + found.carried + found.carried_reference)[facets.cell, facets.side]
         values = state.nodes[self.name][self.space.cell_nodes[self.inside]]
         return {

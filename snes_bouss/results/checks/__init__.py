@@ -16,6 +16,7 @@ _OF_THE_PROBLEM: list[Callable[[Subject], list[str]]] = [
     model.flow_regime,
     model.boussinesq,
     model.opaque_fluid,
+    model.of_physics,
     statement.mesh_file,
     statement.temperature_unit,
     statement.radiating_slip_walls,

@@ -41,6 +41,11 @@ def opaque_fluid(subject: Subject) -> list[str]:
     ]
 
 
+def of_physics(subject: Subject) -> list[str]:
+    pieces = subject.equations.pieces
+    return [text for piece in pieces for text in piece.doubts(subject.start, subject.purpose.stores_heat)]
+
+
 def property_temperature(subject: Subject, found: Findings) -> list[str]:
     fluid, zero, taken, (low, high) = (
         found.problem.fluid,
