@@ -1,29 +1,35 @@
-"""What each part of `auto` buys: a seeded sample is solved without each in turn, and by the last release. Writes its
-table into docs/architecture.md."""
+"""What each part of `auto` buys on a seeded sample; or, with --release, `auto` beside the last release's. Writes its
+tables into docs/architecture.md."""
 
 import argparse
 import json
 import os
-import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
 from math import inf
 from pathlib import Path
 from pkgutil import resolve_name
+from subprocess import PIPE, Popen
 from tempfile import TemporaryDirectory
 from time import process_time
 from typing import Any
 
 from benchmarks.boxes import box
 from benchmarks.enclosures import enclosure
-from benchmarks.harness import RESULTS, ROOT
+from benchmarks.harness import ROOT
 from benchmarks.pages import DOCS, publish, table
 from benchmarks.release import RELEASE, check_out
-from snes_bouss import Problem, Solver
+from snes_bouss import Mesh, Problem, Solver
+from snes_bouss.driver.system import System
 from snes_bouss.support.errors import Interrupted
 
 ENCLOSURES, BOXES = 180, 36
-LIMIT, HARD_LIMIT = 10, 45  # seconds of CPU: for a problem of the sample, and for the cavity at Ra = 1e9
+HARD = "the cavity at Ra = 1e9"
+# The work of a solve is the sum of the unknowns of all its Jacobians, in millions. It is the same in every run.
+MOST_WORK, MOST_WORK_IF_HARD, MOST_SECONDS = 3, 8, 10
 MOVING, AT_REST = 1e-4, 1e-2  # a speed that the whole solver finds, and a share of it
 NONLINEAR = "snes_bouss.solvers.nonlinear"
 WHOLE = "nothing"
@@ -60,77 +66,113 @@ def leave_out(part: str) -> dict[str, Any]:
     return {name[1:]: value for name, value in PARTS[part].items() if name.startswith("-")}
 
 
-def attempt(problem: Problem, options: dict[str, Any], limit: float) -> dict[str, float]:
+def _problem(seed: int, name: str, folder: Path) -> Problem:
+    """Its mesh is made once, for all who solve it."""
+    if name == HARD:
+        return Problem(ra=1e9)
+    index = int(name)
+    problem = (enclosure(seed, index, folder) if index < ENCLOSURES else box(seed, index - ENCLOSURES, folder))[0]
+    if not (script := str(problem.mesh.source)).endswith(".geo"):
+        return problem
+    if not (meshed := Path(script).with_suffix(".msh")).exists():
+        gmsh = import_module("gmsh")
+        gmsh.initialize()
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.open(script)
+        gmsh.model.mesh.generate(2)
+        gmsh.write(str(meshed))
+        gmsh.finalize()
+    return replace(problem, mesh=Mesh(meshed))
+
+
+def serve(part: str, seed: int, folder: Path, by_time: bool) -> None:
+    """Solves each problem that is named on its input, and prints the outcome."""
+    options, used, jacobian = leave_out(part) | {"bouss_check_resolution": False}, {}, System.jacobian
+
+    def counted(system: System, x: Any, *more: Any, **named: Any) -> Any:
+        used["work"] += x.getSize() / 1e6
+        return jacobian(system, x, *more, **named)
+
     def watch(*_: object) -> None:
-        if process_time() > started + limit:
-            raise Interrupted("The time is up.")
+        if process_time() > used["until"] if by_time else used["work"] > used["most"]:
+            raise Interrupted("It has had its share.")
 
-    with Solver(problem, options | {"bouss_check_resolution": False}) as solver:
-        started = process_time()
-        solver.snes.setMonitor(watch)
-        solution = solver.solve()
-    return {"solved": solution.converged, "seconds": process_time() - started, "speed": solution.max_speed}
-
-
-def work(part: str, seed: int, count: int, folder: Path) -> None:
-    """Prints the outcomes by the problem's number."""
-    options, outcomes = leave_out(part), {}
-    for index in range(count):
+    System.jacobian = counted
+    for name in map(str.strip, sys.stdin):
         try:
-            problem = (enclosure(seed, index, folder) if index < ENCLOSURES else box(seed, index - ENCLOSURES, folder))[
-                0
-            ]
+            problem = _problem(seed, name, folder)
         except TypeError:  # the release has no outflow
+            print("null", flush=True)
             continue
-        outcomes[str(index)] = attempt(problem, options, LIMIT)
-    outcomes["hard"] = attempt(Problem(ra=1e9 if count > ENCLOSURES else 1e4), options, HARD_LIMIT)
-    print(json.dumps(outcomes))
+        with Solver(problem, options) as solver:
+            started = process_time()
+            used |= {
+                "work": 0,
+                "most": MOST_WORK_IF_HARD if name == HARD else MOST_WORK,
+                "until": started + MOST_SECONDS,
+            }
+            solver.snes.setMonitor(watch)
+            solution = solver.solve()
+        outcome = {"solved": solution.converged, "speed": solution.max_speed, "work": used["work"]}
+        print(json.dumps(outcome | {"seconds": process_time() - started}), flush=True)
 
 
-def _row(name: str, outcomes: dict[str, Any], whole: dict[str, Any]) -> list[object]:
-    hard, sample = outcomes["hard"], {key: each for key, each in outcomes.items() if key != "hard"}
-    solved = {key: each for key, each in sample.items() if each["solved"]}
-    moving = [key for key in solved if whole[key]["solved"] and whole[key]["speed"] > MOVING]
-    still = sum(solved[key]["speed"] < AT_REST * whole[key]["speed"] for key in moving)
-    seconds = sum(each["seconds"] for each in sample.values())
-    return [
-        name,
-        f"{len(solved)} of {len(sample)}",
-        still,
-        f"{seconds:.0f}",
-        f"{hard['seconds']:.0f}" if hard["solved"] else "fails",
+@contextmanager
+def server(part: str, meshes: str, checkout: Path = ROOT) -> Iterator[Callable[[str], Any]]:
+    """A process of its own, which `serve`s."""
+    words = [sys.executable, "-m", "benchmarks.ablation", *sys.argv[1:], "--serve", part, meshes]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    with Popen(words, cwd=checkout, env=environment, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def solve(name: str) -> Any:
+            print(name, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield solve
+
+
+def without_each_part(names: list[str], meshes: str) -> str:
+    rows, whole = [], {}
+    for part in PARTS:
+        with server(part, meshes) as solve:
+            outcomes = {name: solve(name) for name in names}
+            hard = solve(HARD) if len(names) > ENCLOSURES else {"solved": False}
+        whole, solved = whole or outcomes, [name for name in names if outcomes[name]["solved"]]
+        moving = [name for name in solved if whole[name]["solved"] and whole[name]["speed"] > MOVING]
+        still = sum(outcomes[name]["speed"] < AT_REST * whole[name]["speed"] for name in moving)
+        work = sum(each["work"] for each in outcomes.values())
+        rows.append([part, len(solved), still, f"{work:.1f}", f"{hard['work']:.1f}" if hard["solved"] else "too much"])
+        print(*rows[-1], flush=True)
+    return table(["left out", f"solved, of {len(names)}", "wrongly at rest", "work", "work at Ra = 1e9"], rows)
+
+
+def beside_the_release(names: list[str], meshes: str) -> str:
+    """They take turns, problem by problem, so that a drift in the machine's speed falls on both."""
+    with TemporaryDirectory() as folder:
+        check_out(release := Path(folder).resolve())
+        with server(WHOLE, meshes, release) as old, server(WHOLE, meshes) as new:
+            pairs = [(then, new(name)) for name in names if (then := old(name))]
+    rows = [
+        [name, sum(each["solved"] for each in outcomes), f"{sum(each['seconds'] for each in outcomes):.0f}"]
+        for name, outcomes in zip((f"release {RELEASE}", "today"), zip(*pairs, strict=True), strict=True)
     ]
+    return table(["", f"solved, of {len(pairs)}", "seconds of CPU"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=12)
+    parser.add_argument("--seed", type=int, default=13)
+    parser.add_argument("--release", action="store_true", help="compare the time with the last release's")
     parser.add_argument("--quick", action="store_true", help="two problems, only printed")
-    parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    count = 2 if arguments.quick else ENCLOSURES + BOXES
-    if arguments.work:
-        return work(arguments.work[0], arguments.seed, count, Path(arguments.work[1]))
-    with TemporaryDirectory() as meshes, TemporaryDirectory() as release:
-
-        def run(part: str, checkout: Path = ROOT) -> dict[str, Any]:
-            words = [sys.executable, "-m", "benchmarks.ablation", *sys.argv[1:], "--work", part, meshes]
-            printed = subprocess.check_output(
-                words, cwd=checkout, env=os.environ | {"PYTHONPATH": str(ROOT)}, text=True
-            )
-            (RESULTS / f"ablation {part if checkout == ROOT else RELEASE}.json").write_text(printed)
-            return json.loads(printed.splitlines()[-1])
-
-        check_out(Path(release).resolve())
-        RESULTS.mkdir(exist_ok=True)
-        old, whole, rows = run(WHOLE, Path(release).resolve()), run(WHOLE), []
-        for part in PARTS:
-            rows.append(_row(part, whole if part == WHOLE else run(part), whole))
-            print(*rows[-1], flush=True)
-    rows.append(_row("nothing, on the problems that the release can state", {key: whole[key] for key in old}, whole))
-    rows.append(_row(f"release {RELEASE}", old, whole))
-    text = table(["left out", "solved", "wrongly at rest", "seconds", "seconds at Ra = 1e9"], rows)
-    return print(text) if arguments.quick else publish(DOCS / "architecture.md", "ablation", text)
+    if arguments.serve:
+        return serve(arguments.serve[0], arguments.seed, Path(arguments.serve[1]), arguments.release)
+    names = [str(index) for index in range(2 if arguments.quick else ENCLOSURES + BOXES)]
+    with TemporaryDirectory() as meshes:
+        text = (beside_the_release if arguments.release else without_each_part)(names, meshes)
+    place = "auto beside the release" if arguments.release else "ablation"
+    return print(text) if arguments.quick else publish(DOCS / "architecture.md", place, text)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _DEFAULTS = {
     "snes_type": "python",
     "snes_python_type": "snes_bouss.Continuation",
     "snes_continuation_persist": "false",
-    "snes_rtol": "1e-2",
+    "snes_rtol": "3e-3",
     "snes_max_it": "200",
     "snes_divergence_tolerance": "1e30",
 }

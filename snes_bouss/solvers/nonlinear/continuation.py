@@ -19,11 +19,11 @@ _STAGE = {
     "snes_python_type": "snes_bouss.PseudoTransient",
     "snes_rtol": "1e-2",
     "snes_atol": "1e-9",
-    "snes_max_it": "40",
+    "snes_max_it": "50",
 }
 _LOWER_LOADS = 1.0, 0.1, 1e-3, 1e-6, 1e-9  # to look among for one that can be solved from rest
 _STEADY = 1e-6  # a residual
-_EASY = 2  # steps: a stage that takes no more could have been a longer one
+_EASY = 3  # steps: a stage that takes no more could have been a longer one
 # Ratios of one load to the last. Above the first, a stage gets only a few steps. Below it, a solver that persists lets
 # pseudo-time take as many as it needs, which can cross a fold to another branch.
 _QUICK_RATIO, _LEAST_RATIO = 1.06, 1.02
