@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -29,7 +30,7 @@ from snes_bouss.support.errors import Interrupted
 ENCLOSURES, BOXES = 180, 36
 HARD = "the cavity at Ra = 1e9"
 # The work of a solve is the sum of the unknowns of all its Jacobians, in millions. It is the same in every run.
-MOST_WORK, MOST_WORK_IF_HARD, MOST_SECONDS = 3, 8, 10
+MOST_WORK, MOST_WORK_IF_HARD, MOST_SECONDS = 1, 5, 10
 MOVING, AT_REST = 1e-4, 1e-2  # a speed that the whole solver finds, and a share of it
 NONLINEAR = "snes_bouss.solvers.nonlinear"
 WHOLE = "nothing"
@@ -67,7 +68,7 @@ def leave_out(part: str) -> dict[str, Any]:
 
 
 def _problem(seed: int, name: str, folder: Path) -> Problem:
-    """Its mesh is made once, for all who solve it."""
+    """Its mesh is kept in the folder."""
     if name == HARD:
         return Problem(ra=1e9)
     index = int(name)
@@ -132,11 +133,16 @@ def server(part: str, meshes: str, checkout: Path = ROOT) -> Iterator[Callable[[
 
 
 def without_each_part(names: list[str], meshes: str) -> str:
-    rows, whole = [], {}
-    for part in PARTS:
-        with server(part, meshes) as solve:
+    """Nothing is timed, so the parts run side by side."""
+
+    def sample(part: str) -> dict[str, Any]:
+        with TemporaryDirectory(dir=meshes) as own, server(part, own) as solve:
             outcomes = {name: solve(name) for name in names}
-            hard = solve(HARD) if len(names) > ENCLOSURES else {"solved": False}
+            return outcomes | {HARD: solve(HARD) if len(names) > ENCLOSURES else {"solved": False}}
+
+    rows, whole = [], {}
+    for part, outcomes in zip(PARTS, ThreadPoolExecutor(os.cpu_count()).map(sample, PARTS), strict=True):
+        hard = outcomes.pop(HARD)
         whole, solved = whole or outcomes, [name for name in names if outcomes[name]["solved"]]
         moving = [name for name in solved if whole[name]["solved"] and whole[name]["speed"] > MOVING]
         still = sum(outcomes[name]["speed"] < AT_REST * whole[name]["speed"] for name in moving)

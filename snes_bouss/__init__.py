@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from snes_bouss.analysis.accuracy import refine_until
     from snes_bouss.analysis.branch import Branch, branch
     from snes_bouss.analysis.critical import critical
+    from snes_bouss.analysis.sensitivity import Sensitivity, sensitivity
     from snes_bouss.analysis.settle import settle
     from snes_bouss.analysis.settled import Settled
     from snes_bouss.analysis.stability import Verdict, stability
@@ -63,6 +64,7 @@ __all__ = [
     "Problem",
     "PseudoTransient",
     "Region",
+    "Sensitivity",
     "Setting",
     "Settled",
     "Solution",
@@ -80,6 +82,7 @@ __all__ = [
     "follow_branch",
     "refine_until",
     "rightmost_modes",
+    "sensitivity",
     "settle",
     "solve",
     "stability",
@@ -92,6 +95,7 @@ _MODULES = {
     "solvers.bifurcation.dynamics": ("Dynamics",),
     "solvers.bifurcation.spectrum": ("rightmost_modes",),
     "solvers.bifurcation.branches": ("find_critical", "follow_branch"),
+    "analysis.sensitivity": ("Sensitivity", "sensitivity"),
     "analysis.settle": ("settle",),
     "analysis.settled": ("Settled",),
     "analysis.time": ("Evolution", "evolve"),

@@ -78,6 +78,17 @@ def test_heated_chip(command):
 @needs_netgen
 @pytest.mark.slow
 @pytest.mark.promise
+def test_chip_on_a_board(command):
+    """With convection and radiation, the rise grows a little less than the power does."""
+    run = command.python(ROOT / "examples/chip_on_a_board.py")
+    temperature, _, by_power, *others = numbers(run)
+    assert "Lowering region_chip_power" in run.out and 0.075 < by_power / (temperature - 25) < 0.1
+    assert others == sorted(others, reverse=True) and others[0] < by_power
+
+
+@needs_netgen
+@pytest.mark.slow
+@pytest.mark.promise
 def test_annulus(command):
     assert example(command, "annulus", ranks=2) == pytest.approx([1.9783], rel=3e-3)
 

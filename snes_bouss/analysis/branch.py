@@ -190,7 +190,7 @@ def _row(ra: float, point: BranchPoint, solution: Solution) -> Row:
     """At a bifurcation the verdict is that of the other modes."""
     spectrum = point.spectrum
     row = {"ra": ra, "heat_flow": solution.heat_flow, "nusselt": solution.nusselt, "max_speed": solution.max_speed}
-    row |= {"heat": solution.heat, "warnings": solution.warnings}
+    row |= {"heat": solution.heat, "max_temperature": solution.max_temperature, "warnings": solution.warnings}
     row["stable"] = all(mode in point.critical for mode in spectrum.growing)
     return row | {"growth_rate": spectrum.growth_rate, "frequency": spectrum.frequency, "bifurcation": point.kind}
 

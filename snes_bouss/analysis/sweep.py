@@ -31,6 +31,7 @@ def row(problem: Problem, solution: Solution) -> Row:
     names = ("converged", "reason", "iterations", "linear_iterations")
     values = {"ra": problem.ra, **{name: getattr(solution.convergence, name) for name in names}}
     values |= {"nusselt": solution.nusselt, "heat": solution.heat, "heat_flow": solution.heat_flow}
+    values |= {"value": problem.ra, "max_temperature": solution.max_temperature}
     values["warnings"] = list(solution.warnings)
     return strict(values | ({"heat_flow_error": solution.accuracy.errors} if solution.accuracy else {}))
 

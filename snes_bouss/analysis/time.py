@@ -12,6 +12,7 @@ import numpy as np
 from snes_bouss.analysis.course import Course
 from snes_bouss.analysis.earlier import Earlier
 from snes_bouss.analysis.flow_dynamics import twin_of
+from snes_bouss.driver import start
 from snes_bouss.driver.restart import Stored
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.stepper import Stepper
@@ -20,8 +21,10 @@ from snes_bouss.output.files import PathLike, check_writable
 from snes_bouss.output.frames import Frames
 from snes_bouss.output.solution import Solution
 from snes_bouss.output.summary import strict
+from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.problem.problem import is_crossed
 from snes_bouss.results import checks
+from snes_bouss.results.regions import by_region
 from snes_bouss.results.series import TimeSeries
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError, Interrupted
@@ -44,12 +47,12 @@ class Evolution:
         before = notes["time"] if isinstance(notes, dict) and isinstance(notes.get("time"), dict) else {}
         with solver.options():
             read = options.Reader(solver.prefix)
-            start, limit = read.optional_number("ts_init_time"), read.number("ts_max_time", end, above=0)
+            anew, limit = read.optional_number("ts_init_time"), read.number("ts_max_time", end, above=0)
         if limit != end and isfinite(end):
             raise InputError(f"-ts_max_time {limit:g} contradicts the end time {end:g}. Leave it out.")
-        if start is not None:
+        if anew is not None:
             before = {}
-        self.start = float(before.get("now", start or 0.0))
+        self.start = float(before.get("now", anew or 0.0))
         if limit < self.start:
             remedy = "Give a later end, or start the clock anew with -ts_init_time 0."
             raise InputError(f"The run would end at time {limit:g}, before its start at {self.start:g}. {remedy}")
@@ -62,6 +65,7 @@ class Evolution:
         openings = [placed.name for placed in solver.system.equations.placement.walls if is_crossed(placed.wall)]
         self.series = TimeSeries.from_notes(before.get("series", {}), openings)
         self.frames: Frames | None = None
+        self.probes: Any = ()  # the points whose fields the series records
         self.more_notes: Callable[[], dict[str, Any]] = dict  # of an analysis that this run is part of
         self.off_centre = 0.0  # the share of the fluid's range by which its properties may lag behind the middle
         self.check_every = inf  # the time between the states that are checked on the way
@@ -115,6 +119,13 @@ class Evolution:
         self.course.arrive(self.time)
         radiated = heat.by_boundary(heat.radiated) if self.solver.problem.radiates else {}
         self.series.add(self.time, heat.by_boundary(heat.conducted), radiated, heat.by_boundary(heat.total))
+        equations, nodes = self.solver.system.equations, self.solver.system.state(self.solver.x).nodes[TEMPERATURE]
+        regions = by_region(equations, nodes[equations.spaces[TEMPERATURE].cell_nodes, 0], heat.generated)
+        self.series.add_state(
+            global_range(equations.comm, nodes)[1],
+            {name: each["mean_temperature"] for name, each in regions.items()},
+            self.solution.probe(self.probes).rows() if len(self.probes) else [],
+        )
         if self._checked + self.check_every <= self.time < self.stepper.end:
             self._checked = self.time
             found = self._concluded()
@@ -163,7 +174,15 @@ class Evolution:
         """The keys that a run in time adds to the summary."""
         series = {name: values for name, values in strict(vars(self.series)).items() if values or name == "time"}
         steps = {"taken": self.stepper.steps, "rejected": self.stepper.rejections}
-        return {"time": self.time, "time_steps": steps, "time_series": series}
+        return {"time": self.time, "time_steps": steps, "time_series": series, "peak": self.peak}
+
+    @property
+    def peak(self) -> dict[str, float] | None:
+        """The highest temperature so far, less what a coarse mesh puts beyond the bounds, and its time."""
+        hottest = np.minimum(np.array(self.series.max_temperature, float), self.course.allowed[1])
+        if not np.isfinite(hottest).any():
+            return None
+        return {"temperature": float(np.nanmax(hottest)), "time": self.series.time[np.nanargmax(hottest)]}
 
 
 def evolve(
@@ -174,11 +193,13 @@ def evolve(
     monitor: Monitor | None = None,
     pvd: PathLike | None = None,
     frames: int = FRAMES,
+    probes: Any = (),
 ) -> Evolution:
     """Move the solver's state on in time until `end`. Not getting there is no error: look at `converged`. Collective.
 
     The run starts at time 0, or where `earlier` ended: an Evolution, or the notes that `solver.load` returned.
-    `monitor(evolution)` is called on all ranks, at the start and after each step. `pvd` names a ParaView series.
+    `monitor(evolution)` is called on all ranks, at the start and after each step. `pvd` names a ParaView series,
+    and `probes` are points whose fields the time series is to record.
     """
     if not isinstance(end, Real) or not 0 < end < inf:
         raise InputError(f"The end time must be a positive number, not {end!r}.")
@@ -191,9 +212,12 @@ def evolve(
     with storing_heat(solver) as exact:
         if isinstance(earlier, Evolution):
             _take_state(exact, earlier.solution)
+        elif not (isinstance(earlier, dict) and "time" in earlier):
+            nodes = start.with_regions(exact.system.equations, exact.system.state(exact.x).nodes[TEMPERATURE])
+            exact.system.spaces.layout.insert(exact.x, {TEMPERATURE: nodes})
         evolution = Evolution(exact, float(end), earlier)
         first = (evolution.series.time or [evolution.start])[0]
-        evolution.check_every = (end - first) / _CHECKS
+        evolution.check_every, evolution.probes = (end - first) / _CHECKS, probes
         if pvd:
             evolution.frames = Frames(pvd, (end - first) / frames or end, evolution.earlier_frames)
         evolution.run(watch)

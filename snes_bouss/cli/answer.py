@@ -19,6 +19,7 @@ class Answer:
     summary: dict[str, Any] = field(default_factory=dict)  # keys to add or replace
     fields: dict[str, Fields] = field(default_factory=dict)  # more fields for the VTU file, by name
     panels: list[Callable[[Any], None]] = field(default_factory=list)  # each draws on new axes of the plot
+    table: dict[str, list[Any]] | None = None  # for the CSV file, by heading
     mode: Fields | None = None  # a disturbance to draw beside the solution
     headline: str | None = None  # printed in place of the first line of the usual report
     drawable: bool = False  # its fields are worth writing even if a signal stopped it

@@ -27,6 +27,7 @@ class Job:
         self.quiet, self.restart = read.flag("bouss_quiet"), read.text("bouss_restart")
         self.saver = Saver(comm, outputs.checkpoint, read.number("bouss_checkpoint_interval", 2.0, least=0))
         self.notes: Any = None
+        self.probes = read.numbers("bouss_probe") or []
         self._warned: set[str] = set()
         self._watched: WeakSet[Solver] = WeakSet()
 

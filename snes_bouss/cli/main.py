@@ -64,6 +64,8 @@ def _read_options(arguments: Sequence[str]) -> tuple[list[Pair], list[str]]:
         pairs.append(("options_string_yaml", yaml))
     warnings: list[str] = []
     pairs = list(Expansion(warnings.append).of(pairs + pair_words(arguments, "the command line")))
+    if len({value.partition("=")[0].strip().lower() for name, value in pairs if name == "bouss_vary"}) > 1:
+        raise InputError("-bouss_vary changes one option in a run, but is given for two. Keep one.")
     for text in warnings:
         warn(text)
     return pairs, warnings

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from snes_bouss.cli.answer import Answer
-from snes_bouss.output import files
+from snes_bouss.output import files, tables
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm, on_root
 
-_WRITTEN = ("summary", "vtu", "plot", "checkpoint")
+_WRITTEN = ("summary", "vtu", "plot", "csv", "checkpoint")
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,14 @@ class Outputs:
     summary: str | None
     vtu: str | None
     plot: str | None
+    csv: str | None
     checkpoint: str | None
 
     def write(self, answer: Answer, contents: dict[str, Any]) -> None:
         """`contents` is the summary. Try every file before reporting one that failed."""
         tasks = [(self.summary, lambda path: write_summary(path, contents, answer.solution.mesh.comm))]
+        if answer.table or answer.solution.converged:
+            tasks += [(self.csv, lambda path: _write_csv(path, answer))]
         if answer.has_fields:
             tasks += [(self.vtu, lambda path: _write_vtu(path, answer))]
             tasks += [(self.plot, lambda path: _write_plot(path, answer))]
@@ -44,6 +47,12 @@ def write_summary(path: str, contents: dict[str, Any], comm: Comm) -> None:
     from snes_bouss.output import summary
 
     on_root(comm, lambda: summary.write(path, contents))
+
+
+def _write_csv(path: str, answer: Answer) -> None:
+    on_root(
+        answer.solution.mesh.comm, lambda: tables.write_csv(path, answer.table or tables.of_groups(answer.solution))
+    )
 
 
 def _write_plot(path: str, answer: Answer) -> None:

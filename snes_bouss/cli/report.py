@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.system import System
+from snes_bouss.output import tables
 from snes_bouss.output.solution import Solution
-from snes_bouss.problem import tables
+from snes_bouss.problem.tables import SOURCE
 from snes_bouss.results import checks, regime
+from snes_bouss.results.boundaries import INTO_THE_DOMAIN
 from snes_bouss.results.heat import HeatBalance
 from snes_bouss.results.probes import Samples
 from snes_bouss.solvers.progress import Progress
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _CELLS = {2: "triangles", 3: "tetrahedra"}
 _WORTH_A_HINT = 0.1  # radiation over the heat that passes
+_WORTH_A_SHARE = 5e-3  # of the heat
 _WORTH_A_NOTE = 1e-3  # a relative error
 
 
@@ -26,7 +29,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     """A name from a mesh file must not steer the terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in name)
 
@@ -57,7 +60,7 @@ def _rayleigh(flow: regime.Regime) -> str:
     return f"Ra = {flow.rayleigh:.4g} ({basis}), Pr = {flow.prandtl:.4g}"
 
 
-def _degrees(solution: Solution) -> str:
+def degrees(solution: Solution) -> str:
     return "" if solution.problem.fluid is None else " K" if solution.problem.zero else " C"
 
 
@@ -67,20 +70,20 @@ def _watts(solution: Solution) -> str:
 
 def _references(solution: Solution) -> list[str]:
     """What was derived from the problem and from its solution."""
-    c, s, fluid, degrees = solution.coefficients, solution.scales, solution.problem.fluid, _degrees(solution)
+    c, s, fluid, unit = solution.coefficients, solution.scales, solution.problem.fluid, degrees(solution)
     tolerance = f"; tolerance {float(solution.options['snes_atol']):.2g}" if "snes_atol" in solution.options else ""
     lines = [f"Scales: length {s.length:.4g}, speed {s.speed:.4g}, temperature {s.temperature:.4g}{tolerance}"]
     if fluid is not None:
-        where = "" if solution.fluid_temperature is None else f" at {solution.fluid_temperature:.6g}{degrees}"
+        where = "" if solution.fluid_temperature is None else f" at {solution.fluid_temperature:.6g}{unit}"
         numbers = f"nu {c.nu:.4g} m^2/s, kappa {c.kappa:.4g} m^2/s, k {c.conductivity:.4g} W/(m K)"
         numbers += ", varying with the temperature" * bool(c.laws)
-        lines.append(f"Fluid {fluid.name}{where}: {numbers}" + f" (from {tables.SOURCE})" * (fluid.name != "custom"))
+        lines.append(f"Fluid {fluid.name}{where}: {numbers}" + f" (from {SOURCE})" * (fluid.name != "custom"))
     if (level := solution.problem.mean_temperature) is not None:
-        lines.append(f"Mean temperature: {level:.6g}{degrees}, as at the start, since no wall fixes the level")
+        lines.append(f"Mean temperature: {level:.6g}{unit}, as at the start, since no wall fixes the level")
     if solution.outside_temperature is not None:
-        sources = ", ".join(map(_plain, solution.references.sources))
+        sources = ", ".join(map(plain, solution.references.sources))
         origin = f"from {sources}" if sources else "taken, as no opening or inlet states it"
-        lines.append(f"Outside temperature: {solution.outside_temperature:.6g}{degrees} ({origin})")
+        lines.append(f"Outside temperature: {solution.outside_temperature:.6g}{unit} ({origin})")
     return lines
 
 
@@ -116,11 +119,51 @@ def outcome(solution: Solution, probes: Samples, headline: str | None = None) ->
         convergence.explanation,
     ]
     if is_solved or (headline and isfinite(solution.heat_balance.throughput)):  # a run in time that stopped has a state
-        lines += _references(solution) + _heat(solution) + _state(solution, probes) + _accuracy(solution)
+        lines += _lead(solution) + _heat(solution) + _groups(solution) + _state(solution, probes)
+        lines += _references(solution) + _accuracy(solution)
     lines += [f"Warning: {warning}" for warning in solution.warnings]
     if is_solved and solution.nusselt is not None:
         lines.append(f"Nusselt number: {solution.nusselt:.6f}")
     return "\n".join(filter(None, lines))
+
+
+def _lead(solution: Solution) -> list[str]:
+    """The hottest point, and where the heat goes."""
+    hottest, balance = solution.hottest, solution.heat_balance
+    where = f", in {plain(hottest['region'])}" if hottest["region"] is not None and len(solution.regions) > 1 else ""
+    lines = [f"Hottest: {hottest['temperature']:.6g}{degrees(solution)} at {_shown(hottest['point'], 4)}{where}"]
+    sinks = {f"by {plain(name)}": -heat for name, heat in solution.heat.items()} | {"into storage": balance.stored}
+    total = balance.heat_out + max(balance.stored, 0.0)
+    if total > balance.noise:
+        shares = [(heat / total, way) for way, heat in sinks.items() if heat > _WORTH_A_SHARE * total]
+        ways = ", ".join(f"{share:.0%} {way}" for share, way in sorted(shares, reverse=True))
+        lines += [f"The heat goes {ways}"] * bool(shares)
+    return lines
+
+
+def _groups(solution: Solution) -> list[str]:
+    """For a problem that has more to it than walls."""
+    has_more = [b for b in solution.boundaries.values() if b["flow_rate"]["in"] or b["direction"] != INTO_THE_DOMAIN]
+    shows_regions = len(solution.regions) > 1 or solution.heat_balance.generated
+    lines = [columns(tables.of_regions(solution))] * bool(shows_regions and solution.regions)
+    if has_more or any(solution.boundaries) * (solution.problem.fluid is not None):
+        table, noise = tables.of_boundaries(solution), solution.heat_balance.noise
+        heat, coefficient = (next(name for name in table if name.startswith(key)) for key in ("heat", "coefficient"))
+        for name in (coefficient, heat):
+            table[name] = [value if abs(q) > noise else 0.0 for value, q in zip(table[name], table[heat], strict=True)]
+        lines.append(columns({name: cells for name, cells in table.items() if set(cells) - {0, INTO_THE_DOMAIN}}))
+    return lines
+
+
+def columns(table: tables.Table) -> str:
+    """With each heading's unit on a line of its own."""
+    blocks = []
+    for heading, cells in table.items():
+        title, _, unit = plain(heading).partition(" (")
+        texts = [title, f"({unit}" * bool(unit), *("-" if each is None else plain(_shown(each, 5)) for each in cells)]
+        align = "<" if any(isinstance(each, str) for each in cells) else ">"
+        blocks.append([f"{text:{align}{max(map(len, texts))}}" for text in texts])
+    return "\n".join(filter(None, ("  ".join(row).rstrip() for row in zip(*blocks, strict=True))))
 
 
 def _heat(solution: Solution) -> list[str]:
@@ -130,7 +173,7 @@ def _heat(solution: Solution) -> list[str]:
     for name, heat in solution.heat.items():
         error = f" +/- {errors[name]:.1e}" if errors.get(name) else ""
         parts = solution.heat_flow[name], solution.heat_radiated[name], solution.heat_carried[name]
-        lines.append(f"  {_plain(name):<{width}} {heat_with_parts(heat, parts, balance, error)}")
+        lines.append(f"  {plain(name):<{width}} {heat_with_parts(heat, parts, balance, error)}")
     generated = f" ({balance.generated:.7g} from sources)" if balance.generated else ""
     stored = ""
     if abs(balance.stored) > balance.noise:
@@ -163,14 +206,14 @@ def _state(solution: Solution, probes: Samples) -> list[str]:
     (low, high), si = solution.temperature_range, solution.problem.fluid is not None
     speed = f"top speed {solution.max_speed:.6g}{' m/s' * si}"
     lines = [
-        f"Temperature from {low:.6g} to {high:.6g}{_degrees(solution)}; {speed}",
+        f"Temperature from {low:.6g} to {high:.6g}{degrees(solution)}; {speed}",
         *[_rayleigh(solution.regime)] * si,
     ]
     for name, result in solution.results.items():
         title = name.replace("_", " ").capitalize()
         if isinstance(result, dict):
             width = max(map(len, result), default=0)
-            lines += [f"{title}:", *(f"  {_plain(key):<{width}} {_shown(value):>14}" for key, value in result.items())]
+            lines += [f"{title}:", *(f"  {plain(key):<{width}} {_shown(value):>14}" for key, value in result.items())]
         else:
             lines.append(f"{title}: {_shown(result)}")
     for row in probes.rows():
@@ -192,13 +235,13 @@ def _accuracy(solution: Solution) -> list[str]:
         lines.append(f"Rough relative error of {what}: {judged.error:.0e}")
     least = min(_WORTH_A_NOTE, accuracy.tolerance) if accuracy else _WORTH_A_NOTE
     if judged and judged.of_polygons >= least and judged.left_out not in solution.warnings:
-        lines.append(f"Note: {_plain(judged.left_out)}")
+        lines.append(f"Note: {plain(judged.left_out)}")
     return lines
 
 
 def sweep_table(rows: Sequence[dict[str, Any]]) -> str:
     names, has_nusselt = list(rows[0]["heat_flow"]), any(row["nusselt"] is not None for row in rows)
-    lines = [["Ra", "steps", *["Nu"] * has_nusselt, *map(_plain, names)]]
+    lines = [["Ra", "steps", *["Nu"] * has_nusselt, *map(plain, names)]]
     for row in rows:
         values = [*[row["nusselt"]] * has_nusselt, *(row["heat"][name] for name in names)]
         results = [f"{value + 0.0:.7g}" for value in values] if row["converged"] else [row["reason"]]
@@ -224,7 +267,7 @@ def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str], warnings: Seq
             number = "" if group.number is None or group.name == str(group.number) else f" ({group.number})"
             interior = f", {group.interior:,} of them interior" if group.interior else ""
             lines.append(
-                f"  {_plain(group.name)}{number}: {_count(group.count, noun)}{interior}, {measure} {group.measure:.6g}"
+                f"  {plain(group.name)}{number}: {_count(group.count, noun)}{interior}, {measure} {group.measure:.6g}"
             )
     if sizes.untagged_faces:
         lines.append(f"In no group, and so no-slip and insulated: {_count(sizes.untagged_faces, 'outer face')}")
@@ -234,4 +277,4 @@ def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str], warnings: Seq
 def _shown(value: Any, digits: int = 7) -> str:
     if isinstance(value, list | tuple):
         return f"({', '.join(_shown(each, digits) for each in value)})"
-    return f"{value + 0:.{digits}g}" if isinstance(value, Real) else str(value)
+    return f"{value + 0:.{digits}g}" if isinstance(value, Real) and not isinstance(value, bool) else str(value)

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from time import perf_counter
+from typing import Any
 
 from snes_bouss.cli import report, table
 from snes_bouss.cli.answer import Answer
@@ -14,11 +16,11 @@ from snes_bouss.cli.questions import read_question
 from snes_bouss.driver.conclusion import OutsideTheLaws
 from snes_bouss.driver.solver import Solver
 from snes_bouss.mesh.source import Mesh
-from snes_bouss.output import checkpoint
+from snes_bouss.output import checkpoint, tables
 from snes_bouss.physics.registry import with_resolved_mesh
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results.checks.statement import of_mesh
-from snes_bouss.results.probes import check_points
+from snes_bouss.results.probes import check_points, lines_of
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm
@@ -32,9 +34,10 @@ class Run:
         self._comm, self._started, self._warnings = comm, started, list(warnings)
         table.refuse_unknown(options.under(""))
         read = options.Reader("")
-        self._problem, outputs = read_problem(read), read_outputs(read, comm)
-        self._points, self._info = read.numbers("bouss_probe") or [], read.flag("bouss_mesh_info")
-        self._question = read_question(read, self._problem)
+        self._question = read_question(read)
+        with self._question.at_first():
+            self._problem, outputs = read_problem(read), read_outputs(read, comm)
+        self._lines, self._info = read.numbers("bouss_line") or [], read.flag("bouss_mesh_info")
         self._job = Job(comm, read, outputs, self._question.one_rayleigh, heartbeat)
         if self._job.restart:
             checkpoint.read(self._job.restart, comm)  # refuse a bad one before the set-up, which may be long
@@ -45,10 +48,13 @@ class Run:
             return self._describe_mesh()
         job, question, starting = self._job, self._question, perf_counter() - self._started
         refusal = ""
-        with Solver(question.problem, question.solver_options, comm=self._comm) as solver:
+        with question.at_first():
+            solver = Solver(question.problem, question.solver_options, comm=self._comm)
+        with solver:
             solver.requested_mesh = self._problem.mesh
-            if self._points:
-                check_points(solver.system.mesh, self._points)
+            if job.probes:
+                check_points(solver.system.mesh, job.probes)
+            ends = lines_of(solver.system.mesh, self._lines)
             if job.restart:
                 job.notes = solver.load(job.restart)
             job.introduce(solver, question.expect(job, solver))
@@ -61,10 +67,12 @@ class Run:
         solution = answer.solution
         solution.warn("unused_options", solver.settings.warnings(whole_database=True))
         solution.warn("options_files", self._warnings)
-        probes = solution.probe(self._points)
+        probes = solution.probe(job.probes)
+        if len(ends):
+            _add_lines(answer, [solution.line(start, end) for start, end in ends])
         job.say("\n".join([answer.outcome or report.outcome(solution, probes, answer.headline), *answer.lines]))
         solution.seconds |= {"start": starting, "total": perf_counter() - self._started}
-        contents = solution.summary(self._points) if job.outputs.summary else {}
+        contents = solution.summary(job.probes) if job.outputs.summary else {}
         job.outputs.write(answer, contents | answer.summary)
         if refusal or job.saver.failure:
             raise InputError(refusal or job.saver.failure)
@@ -81,6 +89,13 @@ class Run:
         if path:
             write_summary(path, {"mesh": mesh.settings() | asdict(sizes), "warnings": warnings}, self._comm)
         return True
+
+
+def _add_lines(answer: Answer, lines: list[dict[str, Any]]) -> None:
+    from snes_bouss.output.plots.diagrams import draw_line
+
+    answer.summary["lines"], answer.table = lines, answer.table or tables.of_lines(lines, answer.solution)
+    answer.panels += [partial(draw_line, line=line, units=tables.Units(answer.solution)) for line in lines]
 
 
 def show_help(comm: Comm) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from snes_bouss.forms.field import SCALAR
 from snes_bouss.physics.registry import BUILT_IN, declared
+from snes_bouss.problem.fluids import OF_THE_FLUID
 from snes_bouss.problem.settings import Setting
 from snes_bouss.support.errors import InputError, suggestion
 
@@ -22,17 +23,8 @@ def _options(settings: Iterable[Setting]) -> tuple[Option, ...]:
     return tuple(Option(s.option(), s.value, s.default, s.meaning) for s in settings if s.value is not None)
 
 
-_OF_THE_FLUID = (
-    Setting("fluid", "variable", "", "off", "density, viscosity and conductivity follow the temperature"),
-    Setting("fluid", "temperature", "T", "within the fluid's range", "where its properties are taken"),
-    Setting("fluid", "density", "RHO", "the fluid's", "in kg/m^3"),
-    Setting("fluid", "viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
-    Setting("fluid", "conductivity", "K", "the fluid's", "in W/(m K)"),
-    Setting("fluid", "heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
-    Setting("fluid", "expansion", "BETA", "the fluid's", "in 1/K"),
-    Setting("fluid", "gravity", "G", "9.80665", "in m/s^2"),
-)
-SETTINGS = {s.option(): s for s in (*_OF_THE_FLUID, *declared().values()) if s.value is not None}
+WORDS = ("OTHER", "MATERIAL")  # the values of settings that are no numbers
+SETTINGS = {s.option(): s for s in declared().values() if s.value is not None}
 FURTHER_FIELDS = [field.name for kind in BUILT_IN for field in kind.fields if field.kind == SCALAR][1:]
 
 
@@ -66,7 +58,7 @@ SECTIONS = {
     "SI units": (
         Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
         Option("bouss_temperature_unit", "C|K", "C", "of all temperatures in and out"),
-        *_options(_OF_THE_FLUID),
+        *_options(OF_THE_FLUID),
     ),
     "Accuracy": (
         Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
@@ -91,6 +83,10 @@ SECTIONS = {
             "bouss_substitute", "", "off", "where the options name a MUMPS or hypre that PETSc lacks, use what it has"
         ),
     ),
+    "What if": (
+        Option("bouss_vary", "OPTION=V1,V2,...", "none", "answer for each value of one option, named without -bouss_"),
+        Option("bouss_sensitivity", "", "off", "the derivatives of the results by each number that was stated"),
+    ),
     "Stability and time": (
         Option("bouss_stability", "", "off", "find the rightmost eigenvalues of the steady state"),
         Option("bouss_critical", "", "off", "find the Ra at which the steady state loses stability"),
@@ -107,6 +103,8 @@ SECTIONS = {
         Option("bouss_vtu", "F.vtu", "none", "write the fields for ParaView"),
         Option("bouss_frames", "N", "50", "frames of the ParaView series F.pvd that a run in time writes beside F.vtu"),
         Option("bouss_plot", "F.png", "none", "draw a figure; also .pdf or .svg"),
+        Option("bouss_csv", "F.csv", "none", "write the run's table, for a spreadsheet"),
+        Option("bouss_line", "X,Y[,Z],X,Y[,Z]", "none", "report the fields along this line; more ends give more"),
         Option("bouss_probe", "X,Y[,X,Y...]", "none", "report the fields at these points"),
         Option("bouss_quiet", "", "off", "print no line of progress per step"),
     ),
@@ -134,6 +132,15 @@ def setting_of(name: str) -> tuple[Setting, str] | None:
         if match := re.fullmatch(option.replace("NAME", "(.+)"), name):
             return setting, "".join(match.groups())
     return None
+
+
+def numbers_of(name: str) -> str:
+    """How the help shows the option's value, if that is made of numbers which bear on the answer."""
+    if found := setting_of(name):
+        return "" if found[0].value in WORDS else found[0].value or ""
+    shown = next((option.value for option in OPTIONS if option.name == name), "")
+    bears = states_problem(name) or name.startswith("bouss_initial_")
+    return shown if bears and re.fullmatch("[A-Z]+", shown) and shown not in ("NAME", "BOOL") else ""
 
 
 def states_problem(name: str) -> bool:

@@ -68,7 +68,8 @@ def conclude(
         solution.resolution = resolution.judge(equations, solution, state)
         solution.seconds["resolution"] = perf_counter() - started
     solution.radiation_left_out = radiation_hint.left_out(equations, state, solution)
-    checks.review(as_found(equations, purpose, solution, state.at.buoyancy), solution, trust_state=True)
+    subject = replace(as_found(equations, purpose, solution, state.at.buoyancy), time=state.at.time)
+    checks.review(subject, solution, trust_state=True)
     return solution
 
 

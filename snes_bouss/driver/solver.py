@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from petsc4py import PETSc
 
-from snes_bouss.driver import conclusion, presets, properties, restart
+from snes_bouss.driver import conclusion, presets, properties, restart, start
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
 from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
@@ -20,7 +20,7 @@ from snes_bouss.forms.parameters import STATED, Parameters
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.output.files import PathLike
 from snes_bouss.output.solution import Solution
-from snes_bouss.physics.base import TEMPERATURE
+from snes_bouss.physics.base import TEMPERATURE, VELOCITY
 from snes_bouss.physics.registry import completed, with_resolved_mesh
 from snes_bouss.physics.transport import level
 from snes_bouss.problem.problem import Problem
@@ -33,7 +33,7 @@ from snes_bouss.support import compat
 from snes_bouss.support import options as database
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.events import staged
-from snes_bouss.support.parallel import global_range
+from snes_bouss.support.parallel import anywhere, global_range
 
 _MOST_PASSES = 6
 _Self = TypeVar("_Self", bound="Solver")
@@ -60,7 +60,7 @@ class Solver:
         compat.check_build()
         comm = PETSc.COMM_WORLD if comm is None else comm
         self.comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
-        problem = completed(problem)
+        self.stated_problem, problem = problem, completed(problem)
         self.problem, self.prefix, self.given_options = problem, prefix or "", dict(options or {})
         self.requested_mesh = problem.mesh  # what checkpoints record as the user's choice
         self.settings = Settings(self.given_options, self.prefix, self.comm)
@@ -132,16 +132,18 @@ class Solver:
             scalar.refuse_floating(equations, parts := scalar.floating_parts(equations))
             if parts and scalar.mean is None:
                 nodes = self.system.state(self.x).nodes[scalar.name]
+                if scalar.name == TEMPERATURE and not anywhere(self.comm, self.system.state(self.x).nodes[VELOCITY]):
+                    nodes = start.with_regions(equations, nodes)
                 means[f"mean_{scalar.name}"] = level.mean(equations, scalar.name, parts, nodes)
         if means:
-            self.update(replace(self.problem, **means))
+            self._update(replace(self.problem, **means))
 
-    def _held_levels(self) -> dict[str, Any]:
+    def held_levels(self) -> dict[str, Any]:
         return {f"mean_{each.name}": each.mean for each in self.system.equations.scalars if each.mean is not None}
 
     def free_levels(self) -> None:
         """For a run in time, which keeps or changes them by itself."""
-        if held := self._held_levels():
+        if held := self.held_levels():
             unstated: dict[str, Any] = dict.fromkeys(held)
             self.problem = replace(self.problem, **unstated)
             self.system.restate(self.problem, self.system.coefficients.temperature)
@@ -216,12 +218,14 @@ class Solver:
         """Change coefficients, sources or wall values. The next solve starts from the present state, rescaled."""
         if problem.mesh != self.problem.mesh:
             raise InputError("A solver's mesh and element cannot change. Make a new one, and use start_from.")
-        problem = completed(
-            replace(problem, **{n: v for n, v in self._held_levels().items() if problem.get(n) is None})
-        )
+        self._update(problem)
+        self.stated_problem = problem
+
+    def _update(self, problem: Problem) -> None:
+        problem = completed(replace(problem, **{n: v for n, v in self.held_levels().items() if problem.get(n) is None}))
         self._restate(problem)
         self.problem = problem
-        if self._held_levels():
+        if self.held_levels():
             self.system.hand_over_matrices(self.snes)
 
     def _restate(self, problem: Problem, fluid_temperature: float | None = None) -> None:

@@ -1,5 +1,6 @@
 """Stepping a solver's state through time with PETSc's TS."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,6 +26,7 @@ from snes_bouss.support.events import staged
 
 Reason = PETSc.TS.ConvergedReason
 _ENDING_ON_A_STAGE = ("arkimex", "dirk", "bdf", "beuler")
+_AT_A_JUMP = "at a jump"  # the steps start afresh there
 _INSTANT = 1e-6  # in time scales: a step that changes nothing but what must jump
 _MOST_INSTANTS = 100  # steps of the least length in a row, which PETSc accepts whatever their error
 _FIXED_STRICTNESS = 1e3  # with fixed steps no tolerance is known, so the stages are solved this much more closely
@@ -57,6 +59,8 @@ class Stepper:
         )
         with self._options():
             self._given = given = TimeOptions(solver.prefix, time, end, 1e-3 * self._instant)
+        self._jumps, stops = _moments(solver, time, end)
+        self._stops = sorted({*given.stops, *stops, *(before for before, _ in self._jumps)})
         self.next_step = given.step or first_step
         if not given.adapts and not self.next_step:
             raise InputError("-ts_adapt_type none keeps the first step. Give its length with -ts_dt.")
@@ -120,11 +124,14 @@ class Stepper:
         """
         self.reason, self.explanation = "ITERATING", ""
         with staged("Bouss time"), self._options():
-            if self._make_consistent() and not self._visit(on_state):
+            while self._make_consistent() and not self._visit(on_state):
                 if self.time < self.end:
                     self._march(on_state)
                 else:
                     self.reason = "CONVERGED_TIME"
+                if self.reason != _AT_A_JUMP:
+                    break
+                self.reason, self.next_step = "ITERATING", self._fixed_step
 
     def _visit(self, on_state: Callable[[], object]) -> bool:
         """Whether the run ends here."""
@@ -154,6 +161,7 @@ class Stepper:
 
         Two implicit Euler steps of an instant do so: the first jumps, and the second shows the rate.
         """
+        instant = self._pass_jumps()
         equations = self.solver.system.equations
         if equations.flow.compresses:  # a jump in the density within the step would take an endless speed
             transfer.set_walls(self.solver.x, equations, equations.spaces.scalars, self.time)
@@ -167,17 +175,24 @@ class Stepper:
             ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
             euler.snes.setFromOptions()
             for _ in range(2):
-                ts.setTimeStep(self._instant)
+                ts.setTimeStep(instant)
                 ts.step()
                 if ts.getConvergedReason() < 0:
                     self._explain_failure(euler)
                     return False
                 states.append(euler.x.array_r.copy())
         moves = self.norm.sizes > 0  # all but the pressure
-        self.rate = (states[1] - states[0]) / self._instant * moves
-        self.solver.x.setArray(states[1] - 2 * self._instant * self.rate)
+        self.rate = (states[1] - states[0]) / instant * moves
+        self.solver.x.setArray(states[1] - 2 * instant * self.rate)
         self.norm.fit(self.solver.x.array_r)
         return True
+
+    def _pass_jumps(self) -> float:
+        """Move the clock past a formula's jump that is at hand. Returns an instant that ends well before the next."""
+        while self._jumps and self._jumps[0][0] <= self.time + 1e-3 * self._instant:
+            self.time = max(self.time, self._jumps.pop(0)[1])
+            self.time = self.end if self.end - self.time < 1e-3 * self._instant else self.time
+        return min(self._instant, 1e-2 * (self._jumps[0][0] - self.time)) if self._jumps else self._instant
 
     def _march(self, on_state: Callable[[], object]) -> None:
         speed = self.norm(self.rate)
@@ -261,12 +276,15 @@ class Stepper:
         if not isfinite(change) or self._instants > _MOST_INSTANTS:
             self.reason = "DIVERGED_STEP_REJECTED"
             self.explanation = f"At time {time:.6g} no step meets the tolerance. {_REMEDY}"
-        if self.reason != "ITERATING" or self._visit(on_state):
+        if self.reason == "ITERATING" and not self._visit(on_state) and self._jumps and time >= self._jumps[0][0]:
+            self.reason = _AT_A_JUMP
+        if self.reason != "ITERATING":
             ts.setConvergedReason(Reason.CONVERGED_USER)
 
     def _next_stop(self) -> float:
-        last = inf if self._given.interpolates else self.end
-        return next((stop for stop in self._given.stops if stop > self.time), last)
+        if (later := bisect(self._stops, self.time + 1e-6 * self._instant)) < len(self._stops):
+            return self._stops[later]
+        return inf if self._given.interpolates else self.end
 
     def _fitted(self, step: float) -> float:
         """The step, changed if need be so that it does not pass the next stop, or end just short of it."""
@@ -309,6 +327,17 @@ class _NoStep:
 
     def step(self, _: PETSc.TS) -> None:
         pass
+
+
+def _moments(solver: Solver, start: float, end: float) -> tuple[list[tuple[float, float]], list[float]]:
+    """The jumps of the problem's formulas, and the stops in their smooth pulses. Collective."""
+    placed = solver.system.equations.placement.formulas() if isfinite(end) else []
+    if not placed:
+        return [], []
+    from snes_bouss.problem.formulas import moments
+
+    found = moments.find(placed, start, end)
+    return found.jumps, [stop for stop in found.stops if start < stop < end]
 
 
 def _check_interpolation(ts: PETSc.TS) -> None:

@@ -69,6 +69,13 @@ class System:
 
     def restate(self, problem: Problem, temperature: float | None = None) -> None:
         """Change coefficients, sources and wall values, with a fluid's properties taken at `temperature`."""
+        new = self.restated(problem, temperature)
+        self._drop_derived()
+        self.equations, self._kept = new, (None, NO_STATE)
+        self._matrices.restate(new)
+
+    def restated(self, problem: Problem, temperature: float | None, nudge: bool = False) -> Equations:
+        """The equations that `restate` would take; see Equations for a `nudge`."""
         old, problem = self.equations, replace(problem, mesh=self.problem.mesh)
         if scheme_of(problem, self.mesh.dim, self.spaces.scheme.condense) != self.spaces.scheme:
             raise InputError(
@@ -83,7 +90,9 @@ class System:
         if pairs[0] != pairs[1] or kinds_of(problem) != old.setup.kinds:
             raise changed
         placement = place(problem, self.mesh)
-        new = Equations(Setup(problem, problem.coefficients(temperature), self.spaces, placement, old.setup.kinds), old)
+        new = Equations(
+            Setup(problem, problem.coefficients(temperature), self.spaces, placement, old.setup.kinds), old, nudge
+        )
         masks = [
             [
                 each.placement.solid,
@@ -94,9 +103,7 @@ class System:
         ]
         if any(anywhere(self.comm, first != second) for first, second in zip(*masks, strict=True)):
             raise changed
-        self._drop_derived()
-        self.equations, self._kept = new, (None, NO_STATE)
-        self._matrices.restate(new)
+        return new
 
     @property
     def problem(self) -> Problem:
@@ -192,6 +199,10 @@ class System:
         """F(x) + M rate"""
         with logged("BoussResidual"):
             self._halo.sum_into(f, self.equations.residual(self.state(x, at, rate)))
+
+    def residual_of(self, equations: Equations, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        """F(x) of `restated` equations."""
+        self._halo.sum_into(f, equations.residual(State(self._halo.read(x), STATED)))
 
     def jacobian(
         self, x: PETSc.Vec, at: Parameters | None = None, shift: float = 0.0, rate: PETSc.Vec | None = None

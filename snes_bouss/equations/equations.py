@@ -19,6 +19,7 @@ from snes_bouss.physics.base import FLOW, VELOCITY, Physics, Setup
 from snes_bouss.physics.energy import Energy
 from snes_bouss.physics.flow.flow import Flow
 from snes_bouss.physics.own_terms import OwnTerms
+from snes_bouss.physics.scales import Scales
 from snes_bouss.physics.transport.transported import Transported
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
@@ -28,9 +29,10 @@ _Kind = TypeVar("_Kind", bound=Physics)
 
 class Equations(WeakForm):
     """`foreign` are the equations to which the user has added terms. `like` are earlier equations on the same spaces,
-    whose geometry is taken over. Collective."""
+    whose geometry is taken over. If these differ from those only by a `nudge`, they also keep their rows' weights and
+    their extent, which could jump. Collective."""
 
-    def __init__(self, setup: Setup, like: "Equations | None" = None) -> None:
+    def __init__(self, setup: Setup, like: "Equations | None" = None, nudge: bool = False) -> None:
         self.setup, self.problem, self.coefficients = setup, setup.problem, setup.coefficients
         self.placement, self.pieces = setup.placement, (pieces := pieces_of(setup))
         self.flow, self.energy, own = self.all_of(Flow)[0], self.all_of(Energy)[0], self.all_of(OwnTerms)[0]
@@ -46,7 +48,7 @@ class Equations(WeakForm):
         self.distants = [distant for piece in pieces for distant in piece.distants()]
         super().__init__(setup.spaces, pieces, self.problem.depends_on_time, like)
 
-        self.scales = scaling.measure(self, self.energy)
+        self.scales: Scales = scaling.measure(self, self.energy, like.scales if like and nudge else None)
         for piece in pieces:
             self.scales = piece.rescaled(self.scales, self)
         self.field_scales: dict[str, FieldScale] = {}
@@ -55,7 +57,7 @@ class Equations(WeakForm):
         s, dim = self.scales, self.mesh.dim
         self.cell_peclet = s.cell_peclet(self.mesh, self.spaces.degree)
         cell = (s.mesh_length**dim / self.mesh.cell_counts.sum()) ** (1 - 2 / dim) * s.area / s.length ** (dim - 1)
-        self.rows = Rows(self, self.field_scales, cell)
+        self.rows: Rows = like.rows if like and nudge else Rows(self, self.field_scales, cell)
         anchors = [anchor for piece in pieces for anchor in piece.anchors(self, s)]
         self.anchors = [anchor for anchor in anchors if not (anchor.field == VELOCITY and FLOW in self.foreign)]
 

@@ -21,8 +21,8 @@ def multigrid_peclet(scheme: Scheme) -> float:
     return 250 if scheme.stabilizes_divergence else 100
 
 
-def measure(domain: Domain, energy: Energy) -> Scales:
-    """From the flow's and the heat's own drives. Collective."""
+def measure(domain: Domain, energy: Energy, kept: Scales | None = None) -> Scales:
+    """From the flow's and the heat's own drives, with the lengths of the `kept` ones. Collective."""
     c, references, start, dim = energy.coefficients, energy.references, domain.conditions(0.0), domain.mesh.dim
 
     def by_cell(*names: str) -> Array:
@@ -38,13 +38,14 @@ def measure(domain: Domain, energy: Energy) -> Scales:
     driven = _driven_points(domain, energy, heating / domain.volumes)
     sizes = extent.find(domain.spaces, energy.placement, energy.problem.up(dim), domain.volumes, driven)
 
-    length, area, (low, high) = sizes.length, sizes.area, references.stated
+    lengths, (low, high) = kept or sizes, references.stated
+    length, area = lengths.length, lengths.area
     heated = c.convected(power * length / area / 4, length)
     difference = max(high - low, heated)
     difference *= difference > _NOISE * max(abs(low), abs(high))
     passed = min(high - low, c.convected(conductance * (high - low) * length / area, length))
     return Scales(
-        *(length, area, sizes.height, sizes.mesh_length),
+        *(length, area, lengths.height, lengths.mesh_length),
         temperature=difference or 1.0,
         reference=references.reference,
         expected_range=min(difference, max(references.held_difference, passed, heated)),

@@ -16,10 +16,9 @@ class Term:
     """The residual is the sum of the integrals of all terms' integrands. Their derivatives follow by themselves.
 
     `equation` is `flow` for a term with the test functions v or q, `heat` for one with chi, and otherwise the name of a
-    field. It is integrated over the cells, or `on_walls`; `where` narrows that to one region or boundary. An
-    interior one counts once: on the fluid's side of a solid, and otherwise half on each side.
-    `counts_as` places a term in its scalar's balance: by default it counts as
-    `generated` in the cells or `conducted` through the walls.
+    field. It is integrated over the cells, or `on_walls`; `where` narrows that to one region or boundary. An interior
+    one counts once: on the fluid's side of a solid, and otherwise half on each side. `counts_as` places a term in its
+    scalar's balance: by default it counts as `generated` in the cells or `conducted` through the walls.
     """
 
     integrand: Callable[[Any], Quantity]

@@ -15,6 +15,10 @@ class Solution(Findings):
         """The fields at points (n, d), or at one point. Each rank may ask for its own points."""
         return probes.probe(self.fields, points)
 
+    def line(self, start: Any, end: Any) -> dict[str, Any]:
+        """Lists of the `distance`, the `point` and each field along a line; NaN where it is outside the mesh."""
+        return probes.along(self.fields, start, end)
+
     def summary(self, points: Any = ()) -> dict[str, Any]:
         """What -bouss_summary writes, with probes at `points`."""
         from snes_bouss.output.summary import summarize

@@ -42,6 +42,7 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "heat_carried": solution.heat_carried,
         "heat_radiated": solution.heat_radiated,
         "heat_balance": {**asdict(balance), "imbalance": balance.imbalance},
+        **{name: getattr(solution, name) for name in ("max_temperature", "hottest", "regions", "boundaries")},
         "temperature_range": solution.temperature_range,
         "fluid_temperature": solution.fluid_temperature,
         "outside_temperature": solution.outside_temperature,

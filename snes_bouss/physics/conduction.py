@@ -15,7 +15,7 @@ from snes_bouss.physics.energy import HeatPoint
 from snes_bouss.problem.placement import PlacedWall, Placement
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.settings import Setting
-from snes_bouss.problem.values import Scalar, depends_on_time
+from snes_bouss.problem.values import combined
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
@@ -89,22 +89,11 @@ def _in_series(placed: PlacedWall, placement: Placement) -> PlacedWall:
         )
     changes: dict[str, Any] = {} if interior and resistance else {"resistance": None}
     if is_held and resistance:
-        robin = (
-            (_behind(wall.robin[0], resistance), wall.robin[1]) if wall.robin else (1 / resistance, wall.temperature)
-        )
+        robin = (1 / resistance, wall.temperature)
+        if wall.robin:  # a negative coefficient stays so, to be refused
+            robin = combined(lambda h: h / (1 + np.abs(h) * resistance), wall.robin[0]), wall.robin[1]
         changes |= {"temperature": None, "robin": robin}
     return replace(placed, wall=replace(wall, **changes))
-
-
-def _behind(h: Scalar, resistance: float) -> Scalar:
-    """A Robin coefficient in series with a resistance. A negative one stays so, to be refused."""
-
-    def reduced(value: Any) -> Any:
-        return value / (1 + np.abs(value) * resistance)
-
-    if not callable(h):
-        return reduced(h)
-    return (lambda x, t: reduced(h(x, t))) if depends_on_time(h) else lambda x: reduced(h(x))
 
 
 class DirectedPoint(HeatPoint):

@@ -5,6 +5,7 @@ Thermal data are in units of the fluid's conductivity, so that kappa multiplies 
 
 from collections.abc import Mapping
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere, global_range
 
+_ON_WALLS: dict[str, Any] = {"makes_sheet": True, "varies": True}
 _LAW_STEP = 0.1  # of the temperature's scale, for differences of a law; they only correct the pressure
 
 
@@ -116,17 +118,18 @@ class Energy(Transported):
     fields = (Field(TEMPERATURE, HEAT, fluid_only=False, eliminable=True),)
     settings = (
         Setting("problem", "kappa", "KAPPA", "1", "thermal diffusivity"),
-        Setting("problem", "heat_source", "G", "0", "heat source"),
-        Setting("wall", "temperature", "T", "insulated", "fixed temperature", makes_sheet=True),
-        Setting("wall", "heat_flux", "Q", "insulated", "heat flux into the domain", makes_sheet=True),
+        Setting("problem", "heat_source", "G", "0", "heat source", varies=True),
+        Setting("wall", "temperature", "T", "insulated", "fixed temperature", **_ON_WALLS),
+        Setting("wall", "heat_flux", "Q", "insulated", "heat flux into the domain", **_ON_WALLS),
         Setting(
-            "wall", "robin", "H,T_AMBIENT", "insulated", "heat flux H (T_AMBIENT - T) into the domain", makes_sheet=True
+            "wall", "robin", "H,T_AMBIENT", "insulated", "heat flux H (T_AMBIENT - T) into the domain", **_ON_WALLS
         ),
         Setting("region", "conductivity", "K", "the fluid's", "its conductivity", above=0),
-        Setting("region", "heat_source", "G", "-bouss_heat_source", "its heat source"),
+        Setting("region", "heat_source", "G", "-bouss_heat_source", "its heat source", varies=True),
         Setting(
             "region", "capacity", "C", "the fluid's", "a solid's heat capacity per volume", above=0, needs=("solid",)
         ),
+        Setting("region", "initial_temperature", "T", "as the rest", "at the start of a run in time", least=-inf),
     )
     flux_setting, outside_setting = "heat_flux", "ambient"
     ways_to_tie = "a temperature, a Robin or an ambient condition"

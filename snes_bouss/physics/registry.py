@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pkgutil import resolve_name
 
 from snes_bouss.physics.base import Physics
+from snes_bouss.problem.fluids import OF_THE_FLUID
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.settings import Setting
 from snes_bouss.support.errors import InputError, suggestion
@@ -11,7 +12,10 @@ from snes_bouss.support.errors import InputError, suggestion
 _REGISTERED = [
     "flow.flow:Flow",
     "energy:Energy",
+    "materials:Materials",
+    "power:Power",
     "radiation.radiation:Radiation",
+    "radiation.outside:OutsideRadiation",
     "conduction:Contact",
     "conduction:Directional",
     "species:Species",
@@ -23,7 +27,8 @@ BUILT_IN: list[type[Physics]] = [resolve_name(f"{__package__}.{name}") for name 
 
 def declared(own: Sequence[type[Physics]] = ()) -> dict[str, Setting]:
     """All settings, by option, with those of the user's `own` physics."""
-    return {setting.option(): setting for kind in (*BUILT_IN, *own) for setting in kind.settings}
+    of_physics = (setting for kind in (*BUILT_IN, *own) for setting in kind.settings)
+    return {setting.option(): setting for setting in (*OF_THE_FLUID, *of_physics)}
 
 
 def kinds_of(problem: Problem) -> list[type[Physics]]:
@@ -39,6 +44,10 @@ def completed(problem: Problem) -> Problem:
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two pieces of physics declare the field '{twice[0]}'. Rename one.")
     settings = declared(problem.physics).values()
+    for scope, group, part in problem.parts():
+        for setting in (each for each in settings if each.scope == scope and each.varies):
+            if (value := setting.parsed(stated := part.get(setting.name), group)) is not stated:
+                problem = problem.with_setting(scope, group, setting.name, value)
     for scope, group, part in problem.parts():
         known = {setting.name: setting for setting in settings if setting.scope == scope}
         for name in sorted(part.more.keys() - known.keys()):

@@ -19,7 +19,7 @@ from snes_bouss.problem.settings import Setting
 from snes_bouss.support.errors import InputError
 
 CONCENTRATION = "concentration"
-_ON_WALLS: dict[str, Any] = {"family": CONCENTRATION, "makes_sheet": True}
+_ON_WALLS: dict[str, Any] = {"family": CONCENTRATION, "makes_sheet": True, "varies": True}
 
 
 class SolutalPoint(HeatPoint):

@@ -9,7 +9,7 @@ import numpy as np
 from snes_bouss.problem import tables
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.laws import Law, Laws, apply
-from snes_bouss.problem.settings import Stated, takes_more
+from snes_bouss.problem.settings import Setting, Stated, takes_more
 from snes_bouss.problem.tables import KELVIN, PROPERTIES
 from snes_bouss.support.errors import InputError
 
@@ -18,6 +18,17 @@ _DENSITY_CHANGE, _OTHER_CHANGE = 0.1, 0.3  # across the temperature range, beyon
 _OVERSHOOT = 0.02  # the share of its range by which a discrete temperature may pass its bounds
 _LEAST_EXPANSION = 1e-7  # 1/K
 SLACK = 0.5  # degrees by which a steady solution may leave the table
+
+OF_THE_FLUID = (
+    Setting("fluid", "variable", "", "off", "density, viscosity and conductivity follow the temperature"),
+    Setting("fluid", "temperature", "T", "within the fluid's range", "where its properties are taken"),
+    Setting("fluid", "density", "RHO", "the fluid's", "in kg/m^3"),
+    Setting("fluid", "viscosity", "MU", "the fluid's", "dynamic, in Pa s"),
+    Setting("fluid", "conductivity", "K", "the fluid's", "in W/(m K)"),
+    Setting("fluid", "heat_capacity", "CP", "the fluid's", "in J/(kg K)"),
+    Setting("fluid", "expansion", "BETA", "the fluid's", "in 1/K"),
+    Setting("fluid", "gravity", "G", "9.80665", "in m/s^2"),
+)
 
 
 @takes_more

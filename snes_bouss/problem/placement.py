@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from snes_bouss.mesh import quadratic
+from snes_bouss.mesh import quadratic, simplex
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.periodic import join
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.settings import Setting
+from snes_bouss.problem.values import formulas_in
 from snes_bouss.problem.walls import FLOW_CONDITIONS, THERMAL_CONDITIONS, Region, Wall
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 
+_SAMPLES = 8
 _ON_AXIS = 1e-9  # of the greatest radius
 
 
@@ -49,6 +52,7 @@ class Placement:
     """
 
     def __init__(self, problem: Problem, mesh: DistributedMesh, settings: Mapping[str, Setting]) -> None:
+        self._problem = problem
         self._of_walls, self._of_regions = ([s for s in settings.values() if s.scope == n] for n in ("wall", "region"))
         self.mesh, self.axis = mesh, _axis(mesh) if problem.axisymmetric else np.zeros_like(mesh.outer_facets)
         self.walls = []
@@ -102,6 +106,21 @@ class Placement:
         for _, region, cells in self.regions:
             values[cells] = region.get(setting, values[cells])
         return values
+
+    def formulas(self) -> list[tuple[Any, Array]]:
+        """The stated formulas that hold the time, each with a few points (n, d) of where it applies. Collective."""
+        mesh, found = self.mesh, []
+        for scope, key, part in self._problem.parts():
+            if formulas := [each for each in formulas_in(part.values()) if "t" in each.variables]:
+                points = mesh.corners.mean(axis=1)
+                if scope == "wall":
+                    on_wall = mesh.boundary_facets(mesh.boundaries.find(str(key)))
+                    points = mesh.corners[:, simplex.facets(mesh.dim)][on_wall].mean(axis=1)
+                elif scope == "region":
+                    points = points[mesh.region_cells(mesh.regions.find(str(key)))]
+                points = np.unique(np.vstack(mesh.comm.allgather(points)), axis=0)
+                found += [(formula, points[:: len(points) // _SAMPLES + 1]) for formula in formulas]
+        return found
 
     def _check_wall(self, placed: PlacedWall) -> None:
         mesh, wall, start = self.mesh, placed.wall, f"Boundary '{placed.name}'"

@@ -81,10 +81,13 @@ class Problem(Stated):
             raise InputError("With a fluid, give the laws as its density, viscosity and conductivity, in SI units.")
         for name, wall in self.walls.items() if self.fluid else ():
             for condition, value in constants(wall):
-                if value + self.zero < -KELVIN:
-                    raise InputError(
-                        f"-bouss_bc_{name}_{condition} {value:g} is below absolute zero. Check -bouss_temperature_unit."
-                    )
+                if fault := self.below_zero(value):
+                    raise InputError(f"-bouss_bc_{name}_{condition} {fault}")
+
+    def below_zero(self, temperature: float) -> str:
+        """The end of a message, if this temperature cannot be."""
+        is_below = self.fluid is not None and temperature + self.zero < -KELVIN
+        return f"{temperature:g} is below absolute zero. Check -bouss_temperature_unit." * is_below
 
     def _check_emissivities(self) -> None:
         for scope, group, part in self.parts():
@@ -104,6 +107,21 @@ class Problem(Stated):
         parts += [("wall", name, wall) for name, wall in self.walls.items()]
         return parts + [("region", name, region) for name, region in self.regions.items()]
 
+    def with_setting(self, scope: str, group: Any, name: str, value: Any) -> "Problem":
+        """With another value of one setting, of one of its `parts`."""
+        if scope == "problem":
+            return replace(self, **{name: value})
+        if scope == "fluid":
+            return replace(self, fluid=replace(self.fluid, **{name: value}))
+        groups = dict(getattr(self, f"{scope}s"))
+        changed: dict[str, Any] = {f"{scope}s": groups | {group: replace(groups[group], **{name: value})}}
+        return replace(self, **changed)
+
+    @property
+    def is_heated(self) -> bool:
+        """Whether a source or a flux puts heat in, or takes it out."""
+        return any(part.get(name) for _, _, part in self.parts() for name in ("heat_source", "heat_flux", "power"))
+
     @property
     def radiates(self) -> bool:
         return any(part.get("emissivity") is not None for _, _, part in self.parts())
@@ -115,8 +133,8 @@ class Problem(Stated):
 
     @property
     def depends_on_time(self) -> bool:
-        values = [value for _, _, part in self.parts() if part is not self.fluid for value in vars(part).values()]
-        values += [value for _, _, part in self.parts() for value in (*part.more.values(), *part.get("robin", ()))]
+        values = [value for _, _, part in self.parts() if part is not self.fluid for value in part.values()]
+        values += [value for wall in self.walls.values() for value in wall.get("robin", ())]
         return any(depends_on_time(value) for value in values if callable(value))
 
     def coefficients(self, temperature: float | None = None) -> Coefficients:
@@ -177,8 +195,11 @@ class Problem(Stated):
         `thinning` times its Ra."""
         c, length = self.coefficients(), self.mesh.scale
         walls = self.all_walls().values()
-        fluxes = [abs(w.heat_flux) for w in walls if w.heat_flux is not None and not callable(w.heat_flux)]
-        source = 0.0 if self.heat_source is None or callable(self.heat_source) else abs(self.heat_source)
+        # A built-in mesh's walls and its one region are about as large as a unit box's.
+        area = length ** (2 if self.axisymmetric or self.mesh.shape == "cube" else 1)
+        fluxes = [_size(w.heat_flux) + _size(w.get("power")) / area for w in walls]
+        sources = [_size(r.heat_source) + _size(r.get("power")) / (area * length) for r in self.regions.values()]
+        source = max([_size(self.heat_source), *sources])
         heating = (
             max([*fluxes, source * c.source_unit * length * c.conductivity / c.kappa / 8]) * length / c.conductivity
         )
@@ -195,8 +216,15 @@ class Problem(Stated):
 
 def constants(wall: Wall, conditions: Sequence[str] = _TEMPERATURES) -> list[tuple[str, float]]:
     """Those of these conditions that state a constant, each with its value; that of `robin` is the temperature."""
-    stated = [(name, wall.get(name)[1] if name == "robin" else wall.get(name)) for name in wall.conditions(conditions)]
-    return [(name, float(value)) for name, value in stated if not callable(value)]
+    stated = [
+        (name, wall.get(name)[-1:] if name == "robin" else [wall.get(name)]) for name in wall.conditions(conditions)
+    ]
+    return [(name, float(v[0])) for name, v in stated if not (callable(v[0]) or isinstance(v[0], str))]
+
+
+def _size(value: Any) -> float:
+    """That of a constant, and otherwise 0."""
+    return 0.0 if value is None or callable(value) else abs(value)
 
 
 def is_crossed(wall: Wall) -> bool:

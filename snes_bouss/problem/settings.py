@@ -32,6 +32,7 @@ class Setting:
     family: str = ""  # of a wall: two conditions of one family cannot share a face
     needs: tuple[str, ...] = ()  # of a region: its cells must have one of these too
     makes_sheet: bool = False  # of a wall: on an interior boundary, it stops the flow and lets heat in
+    varies: bool = False  # whether it may be a formula, or a function of position and time
 
     def __post_init__(self) -> None:
         if self.scope not in _PREFIXES:
@@ -41,12 +42,26 @@ class Setting:
         """With no dash."""
         return _PREFIXES[self.scope].format(group) + self.name
 
+    def parsed(self, value: Any, group: object) -> Any:
+        """With numbers and formulas in place of any text, if it `varies`. A vector's becomes one function."""
+        parts = list(value) if isinstance(value, tuple | list) else [value]
+        if not (self.varies and any(isinstance(part, str) for part in parts)):
+            return value
+        from snes_bouss.problem.formulas.formula import Components, read
+
+        origin, shown = f"-{self.option(group)}", self.value or ""
+        parts = [each for part in parts for each in (read(part, origin) if isinstance(part, str) else [part])]
+        if "[" in shown:
+            return Components(tuple(parts)) if any(map(callable, parts)) else tuple(parts)
+        if len(parts) != (needed := shown.count(",") + 1):
+            wanted = f"{needed} numbers, {shown}" if needed > 1 else "one number or formula"
+            raise InputError(f"{origin} takes {wanted}, not '{value}'. Write a point for a decimal comma.")
+        return tuple(parts) if needed > 1 else parts[0]
+
     def check(self, value: Any, group: object) -> None:
         """A list is left to the physics that takes it."""
-        low, is_list = (
-            self.least if self.above is None else self.above,
-            "," in (self.value or "") and not np.isscalar(value),
-        )
+        low = self.least if self.above is None else self.above
+        is_list = "," in (self.value or "") and not np.isscalar(value)
         is_number = isinstance(value, int | float | np.number) and isfinite(value)
         if low is None or is_list or (is_number and low <= value <= self.most and value != self.above):
             return
@@ -73,6 +88,10 @@ class Stated:
         """The value of a setting, or the default if it is not stated."""
         value = getattr(self, name, None)
         return default if value is None or value is False else value
+
+    def values(self) -> list[Any]:
+        """Of all its settings."""
+        return [value for name, value in (vars(self) | dict(self.more)).items() if name != "more"]
 
     def conditions(self, among: Sequence[str]) -> list[str]:
         """Which of these settings it states."""

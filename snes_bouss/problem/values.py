@@ -15,7 +15,33 @@ Scalar = float | Callable[..., Any]
 Vector = Sequence[float] | Callable[..., Any]
 
 
+class Parsed:
+    """A function that was given as text. It takes the time in any case, and is made of these `formulas`."""
+
+    formulas: Any
+
+
+def formulas_in(value: Any) -> list[Any]:
+    """Those of a setting's value."""
+    if isinstance(value, tuple | list):
+        return [formula for part in value for formula in formulas_in(part)]
+    return list(value.formulas) if isinstance(value, Parsed) else []
+
+
+def combined(function: Callable[..., Any], *values: Scalar) -> Scalar:
+    """A function of some values, which is a constant if they all are."""
+    if not any(map(callable, values)):
+        return float(function(*values))
+
+    def at(x: Array, time: float) -> Any:
+        return function(*(value(x, *[time] * depends_on_time(value)) if callable(value) else value for value in values))
+
+    return at if any(map(depends_on_time, values)) else lambda x: at(x, 0.0)
+
+
 def depends_on_time(value: Any) -> bool:
+    if isinstance(value, Parsed):
+        return any("t" in formula.variables for formula in value.formulas)
     try:
         parameters = signature(value).parameters.values()
     except (TypeError, ValueError):  # not a function, or one written in C

@@ -6,7 +6,7 @@ from typing import Any
 from snes_bouss.problem.settings import Stated, takes_more
 from snes_bouss.problem.values import Scalar, Vector
 
-THERMAL_CONDITIONS = ("temperature", "heat_flux", "robin", "ambient", "periodic")
+THERMAL_CONDITIONS = ("temperature", "heat_flux", "power", "robin", "ambient", "periodic")
 OUTLETS = ("open", "outflow")
 OPENINGS = (*OUTLETS, "ambient")
 TWO_WAY = ("outflow", "ambient")  # these say what happens to fluid that enters

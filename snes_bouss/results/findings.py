@@ -1,7 +1,7 @@
 """What a solve found, as plain data."""
 
 from dataclasses import dataclass, field
-from math import inf, pi
+from math import inf, nan, pi
 from numbers import Real
 from typing import Any
 
@@ -21,11 +21,14 @@ from snes_bouss.physics.scales import Scales
 from snes_bouss.physics.transport.references import References
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.walls import THERMAL_CONDITIONS
 from snes_bouss.results import regime
+from snes_bouss.results.boundaries import BoundaryResult, by_boundary
 from snes_bouss.results.convergence import Convergence
 from snes_bouss.results.error_estimate import Accuracy, Resolution
 from snes_bouss.results.heat import HeatBalance, WallHeat, wall_heat
 from snes_bouss.results.regime import Regime
+from snes_bouss.results.regions import Hottest, RegionResult, by_region, hottest
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.parallel import global_max, global_range
 
@@ -62,6 +65,9 @@ class Findings:
     failed_checks: dict[str, list[str]] = field(default_factory=dict)  # the warnings, by the name of their check
     results: dict[str, Any] = field(default_factory=dict)  # of further physics; each is an attribute too
     flows: dict[str, dict[str, float]] = field(default_factory=dict)  # by further scalar, then by boundary
+    regions: dict[str, RegionResult] = field(default_factory=dict)
+    boundaries: dict[str, BoundaryResult] = field(default_factory=dict)
+    hottest: Hottest = field(default_factory=lambda: Hottest(temperature=nan, point=[], region=None))
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -93,6 +99,10 @@ class Findings:
         }
 
     @property
+    def max_temperature(self) -> float:
+        return self.temperature_range[1]
+
+    @property
     def heat_balance(self) -> HeatBalance:
         return self.wall_heat.balance
 
@@ -117,10 +127,10 @@ class Findings:
     @property
     def nusselt(self) -> float | None:
         """Heat flow over that of conduction, for a built-in mesh heated from one wall to the opposite one."""
-        problem, mesh, thermal = self.problem, self.problem.mesh, ("temperature", "heat_flux", "robin", "ambient")
+        problem, mesh, thermal = self.problem, self.problem.mesh, THERMAL_CONDITIONS[:-1]
         held = {self.mesh.boundaries.find(key)[0]: w for key, w in problem.all_walls().items() if w.conditions(thermal)}
-        others = [region.conditions(("solid", "conductivity", "heat_source")) for region in problem.regions.values()]
-        if mesh.shape is None or len(held) != 2 or problem.heat_source or any(others):
+        others = [region.conditions(("solid", "conductivity")) for region in problem.regions.values()]
+        if mesh.shape is None or len(held) != 2 or problem.is_heated or any(others):
             return None
         (first, a), (second, b) = ((group, wall.temperature) for group, wall in sorted(held.items()))
         if first // 2 != second // 2 or not (isinstance(a, Real) and isinstance(b, Real)) or a == b:
@@ -139,7 +149,11 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
         results = merged([piece.results(equations, state) for piece in equations.pieces])
         of_fluid = [name for name in fields.spaces.scalars if fields.spaces.fields[name].fluid_only]
         shown = fields.changed(**{name: fields.values[name] * ~solid[:, None, None] for name in of_fluid})
+        regions = by_region(equations, fields.temperature, heat.generated)
         return {
+            "regions": regions,
+            "boundaries": by_boundary(equations, state, fields, heat),
+            "hottest": hottest(equations, fields.temperature, regions),
             **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
             "solid": solid,
             "up": equations.up,

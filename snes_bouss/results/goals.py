@@ -39,13 +39,11 @@ def goals_of(found: Findings) -> Goals:
             flows[name] = max(map(abs, by_boundary.values()))
     rise = max(high, stated[1]) - min(low, stated[0])
     span = found.bounds[1] - found.bounds[0]
-    if not rise > _NOISE * max(abs(low), abs(high), found.scales.temperature) or rise < _FADED * span < np.inf:
+    has_faded = rise < _FADED * span < np.inf or (high - low < _FADED * rise and not balance.heat_in + balance.heat_out)
+    if not rise > _NOISE * max(abs(low), abs(high), found.scales.temperature) or has_faded:
         return Goals(0.0, 0.0, False, flows)
     heat = max(map(abs, [*found.heat_flow.values(), *found.heat_radiated.values(), balance.generated]))
-    problem = found.problem
-    heating = [problem.heat_source, *(region.heat_source for region in problem.regions.values())]
-    heating += [wall.heat_flux for wall in problem.walls.values()]
-    hottest = any(heating) and high > stated[1] + _NOISE * rise
+    hottest = found.problem.is_heated and high > stated[1] + _NOISE * rise
     return Goals(max(heat, _LEAST_SHARE * balance.throughput), rise, hottest, flows)
 
 

@@ -46,6 +46,7 @@ class WallHeat:
     carried: Array
     radiated: Array
     outflow: Array  # the mean normal velocity
+    generated: Array  # (cells,)
     balance: HeatBalance
 
     @property
@@ -79,4 +80,4 @@ def wall_heat(equations: Equations, state: State) -> WallHeat:
     net[np.abs(net) <= noise] = 0.0
     in_and_out = net.clip(min=0).sum(), np.abs(net.clip(max=0)).sum()
     balance = HeatBalance(*np.append(equations.comm.allreduce(sums), [*in_and_out, noise]).tolist())
-    return WallHeat(equations.mesh, facets, conducted, carried, radiated, outflow / facets.area, balance)
+    return WallHeat(equations.mesh, facets, conducted, carried, radiated, outflow / facets.area, generated, balance)

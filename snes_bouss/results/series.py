@@ -1,4 +1,4 @@
-"""Heat through the boundaries, step by step."""
+"""The results of a run in time, step by step."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,12 +14,17 @@ Columns = dict[str, list[float]]
 @dataclass
 class TimeSeries:
     """`heat[boundary][i]` is all the heat that enters the domain at `time[i]`: conducted, radiated and carried.
-    `heat_flow` is the conducted part, and `heat_radiated`, where there is radiation, the radiated one."""
+    `heat_flow` is the conducted part, and `heat_radiated`, where there is radiation, the radiated one.
+    `mean_temperature` is by region. Each of the `probes` has its `point`, and a list for each field. What a run that
+    is continued did not record is NaN."""
 
     time: list[float] = field(default_factory=list)
     heat_flow: Columns = field(default_factory=dict)
     heat_radiated: Columns = field(default_factory=dict)
     heat: Columns = field(default_factory=dict)
+    max_temperature: list[float] = field(default_factory=list)
+    mean_temperature: Columns = field(default_factory=dict)
+    probes: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def from_notes(cls, notes: dict[str, Any], openings: list[str]) -> "TimeSeries":
@@ -47,6 +52,24 @@ class TimeSeries:
         for columns, row in zip(self._kinds, rows, strict=True):
             for name, value in row.items():
                 columns[name][place] = [value]
+
+    def add_state(self, hottest: float, means: Row, probes: list[dict[str, Any]]) -> None:
+        """To the row that was added last."""
+        before = len(self.time) - 1
+
+        def extended(column: list[Any], value: Any) -> list[Any]:
+            del column[before:]
+            column += [*[np.full(np.shape(value), np.nan).tolist()] * (before - len(column)), value]
+            return column
+
+        extended(self.max_temperature, hottest)
+        self.mean_temperature = {name: extended(self.mean_temperature.get(name, []), v) for name, v in means.items()}
+        known = {tuple(probe["point"]): probe for probe in self.probes}
+        self.probes = [
+            row | {name: extended(earlier.get(name, []), value) for name, value in row.items() if name != "point"}
+            for row in probes
+            for earlier in [known.pop(tuple(row["point"]), {})]
+        ]
 
     def table(self, since: float) -> tuple[Array, Array]:
         """Times (n,) from `since` on, and values (n, columns): the conducted heat flows, then the radiated."""

@@ -18,6 +18,9 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBERS = re.compile(f"{_NUMBER}(?:,{_NUMBER})*", re.IGNORECASE | re.ASCII)
 _WORD = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|\u201c([^\u201d]*)\u201d|\u2018([^\u2019]*)\u2019|([^\s#]+)""")
 _KEYWORD_VALUED = re.compile(r"(?<!python)_type$|_side$|_precondition$|^bouss_(solver|element|fluid|condense)$")
+_MAY_BE_FORMULA = re.compile(r"bouss_((bc|region)_.*(?<!_periodic)(?<!_material)|heat_source|force)")
+_NEGATED = re.compile(f"[-{_DASHES}]([xyzt](?!\\w)|pi(?!\\w)|\\w+\\s*\\()", re.IGNORECASE)  # it looks like an option
+_SIGNS = f"-+*/^<>=,{_DASHES}"
 _ALIAS_LINE = re.compile(r"^[^\S\n]*alias\b(.*)", re.IGNORECASE | re.MULTILINE)
 _YAML_ENDINGS = (".yaml", ".yml", ".json", ":yaml")
 _MAX_NESTING = 10
@@ -35,7 +38,9 @@ def pair_words(words: Iterable[str], origin: str) -> list[Pair]:
     for word in words:
         if "\0" in word:
             raise InputError(f"{origin} is not text. Save it as plain text.")
-        if match := _NAME.fullmatch(word):
+        if pairs and _goes_on(*pairs[-1], word):
+            pairs[-1] = pairs[-1][0], f"{pairs[-1][1]} {word}".strip()
+        elif match := _NAME.fullmatch(word):
             if len(match[1]) > _MAX_NAME:
                 raise InputError(f"An option in {origin} has a name of more than {_MAX_NAME} letters.")
             pairs.append((match[1].lower(), match[2] or ""))
@@ -47,15 +52,33 @@ def pair_words(words: Iterable[str], origin: str) -> list[Pair]:
             after = f" after -{' '.join(pairs[-1])}" if pairs else ""
             raise InputError(
                 f"'{word}'{after} in {origin} belongs to no option. Start an option with a dash, join a list with "
-                "commas, and quote a path that has spaces."
+                "commas, and quote a path, a name or a formula that has spaces."
             )
     return [(name, _tidy(name, value)) for name, value in pairs]
 
 
+def _goes_on(name: str, value: str, word: str) -> bool:
+    """Whether the word belongs to a formula that was typed with spaces, or starts one with a minus."""
+    if not _MAY_BE_FORMULA.fullmatch(name) or (word == "=" and not value):
+        return False
+    if _NAME.fullmatch(word):
+        return bool(_NEGATED.match(word))
+    if are_numbers(value) and are_numbers(word):  # more likely a list that lacks its comma than a sum
+        return False
+    return bool(value and word) and (value[-1] in _SIGNS + "(" or word[0] in _SIGNS + "()")
+
+
+def are_numbers(text: str) -> bool:
+    return bool(_NUMBERS.fullmatch(text))
+
+
 def _tidy(name: str, value: str) -> str:
     plain = re.sub(r"\s", "", re.sub(f"[{_DASHES}]", "-", value))
-    if _NUMBERS.fullmatch(plain):
+    if are_numbers(plain):
         return plain.lower().replace("d", "e")
+    if _MAY_BE_FORMULA.fullmatch(name):  # PETSc would take a minus and a letter, after a space too, for an option
+        value = re.sub(f"\\s*([{_SIGNS}()])\\s*", r"\1", value.strip())
+        return "0" * bool(_NEGATED.match(value)) + value
     return value.lower() if _KEYWORD_VALUED.search(name) else value
 
 

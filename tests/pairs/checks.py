@@ -136,7 +136,7 @@ def walls(run):
             due = given["robin"][0] * on.integral(given["robin"][1] - on.temperature)
             yield from differs(f"the heat through '{name}'", run.heat(name), due, tolerance)
         elif name not in ("inlet", "outlet"):
-            due = given.get("heat_flux", 0.0) * p.box.size(name)
+            due = given.get("power", given.get("heat_flux", 0.0) * p.box.size(name))
             yield from differs(f"the heat through '{name}'", run.heat(name), due, tolerance)
         if name == "drive" and "velocity" in given and not warns(run, "does not move"):  # its rim sticks
             nearest = np.linalg.norm(run.fields.velocity - given["velocity"], axis=-1).min()
@@ -153,6 +153,23 @@ def heat_balance(run):
         stored = run.summary["heat_balance"]["stored"] if "time" in run.problem.options else 0.0
         tolerance = (10 * EXACT if exact else COARSE) * _heat_scale(run)
         yield from differs("the net heat that enters", _parts(run).sum(), stored, tolerance)
+
+
+def by_name(run):
+    """The results of each region and boundary are those of the fields, and of the heat flows."""
+    p, summary, fields = run.problem, run.summary, run.fields
+    for name, cells in (("block", fields.solid), ("bulk", ~fields.solid))[not p.box.has_block :]:
+        found, mean = summary["regions"][name], fields.cells.mean(fields.cells.temperature, cells[:, None])
+        yield from differs(f"the volume of '{name}'", found["volume"], p.box.size(name), EXACT * p.box.size(name))
+        yield from differs(f"T in '{name}'", found["mean_temperature"] - run.how.zero, mean, EXACT * p.difference)
+    for name in sorted(set(_outer(p)) & summary["heat"].keys()):
+        found, on = summary["boundaries"][name], fields.on(name)
+        mean, net = found["mean_temperature"] - run.how.zero, found["flow_rate"]["out"] - found["flow_rate"]["in"]
+        yield from differs(f"T on '{name}'", mean, on.mean(on.temperature), EXACT * p.difference)
+        yield from differs(
+            f"the flow out of '{name}'", net, on.integral(on.outward), 1e3 * EXACT * p.speed * found["area"]
+        )
+        yield from differs(f"the heat of '{name}'", found["heat"], summary["heat"][name], EXACT * _heat_scale(run))
 
 
 def stored_heat(run):
@@ -181,7 +198,7 @@ def _integral(times, values):
 def bounds(run):
     """No place is colder than all that is stated unless heat is drawn off, nor warmer unless heat is put in."""
     p, found = run.problem, run.fields.temperature
-    sources = [value for name, value in p.options.items() if name.endswith(("heat_flux", "heat_source"))]
+    sources = [value for name, value in p.options.items() if name.endswith(("heat_flux", "heat_source", "power"))]
     low = -np.inf if min(sources, default=0) < 0 else min(p.stated_temperatures())
     high = np.inf if max(sources, default=0) > 0 else max(p.stated_temperatures())
     slack = COARSE * np.ptp([found.min(), found.max(), *p.stated_temperatures()])
@@ -335,5 +352,17 @@ def within_estimate(trial):
         yield from _same_state(trial.first, finer, 1.5 * p.options["accuracy"], only="heat_flow")
 
 
-OF_A_RUN = [inflow, mass, substance, walls, heat_balance, stored_heat, bounds, buoyancy, properties, due_warnings]
+OF_A_RUN = [
+    inflow,
+    mass,
+    substance,
+    walls,
+    by_name,
+    heat_balance,
+    stored_heat,
+    bounds,
+    buoyancy,
+    properties,
+    due_warnings,
+]
 OF_A_CASE = [same_answer, same_as_steady, ends_steady, onset, within_estimate]

@@ -169,6 +169,13 @@ def behind_a_resistance(p):
     p.set(bc_drive_temperature=p.degrees(1), bc_drive_resistance=p.length / p.conductivity / p.draw(8, 20))
 
 
+def about_the_area(p):
+    """Of the wall that drives the flow; the box is not laid out yet."""
+    share = 0.2 if p.case.has(drive="below") and p.is_unique else 1.0
+    girth = 2 * np.pi * (p.box.inner + 0.8) * p.length if p.box.axisymmetric else 1.0
+    return share * girth * p.length ** (p.box.dim - 1)
+
+
 def porous(p):
     p.set(region_bulk_permeability=p.length**2 * p.draw(0.03, 0.2), region_bulk_porosity=p.draw(0.6, 0.95))
     p.set(region_bulk_forchheimer=p.draw(0, 0.5))
@@ -286,6 +293,7 @@ FEATURES = {
         "flux": lambda p: p.set(bc_drive_heat_flux=p.flux * p.draw(1, 2)),
         "robin": lambda p: p.set(bc_drive_robin=p.robin(p.draw(8, 20), 1)),
         "resistance": behind_a_resistance,
+        "power": lambda p: p.set(bc_drive_power=p.flux * p.draw(1, 2) * about_the_area(p)),
     },
     "motion": {"no-slip": nothing, "slip": options(bc_drive_slip=True), "moving": moving},
     "solid": {

@@ -13,10 +13,11 @@ from tests.meshes import grid
 
 SHAPES = [pytest.param((2, False), id="plane"), pytest.param((2, True), id="axis", marks=IN_CI)]
 SHAPES += [pytest.param((3, False), id="3D", marks=IN_CI)]
-METHODS = ["paper_picard", "newton,fieldsplit", "multigrid"]
+METHODS = ["paper_picard"]
 METHODS += [
     pytest.param(name, marks=IN_CI)
     for name in (
+        *("newton,fieldsplit", "multigrid"),
         *("picard", "anderson_picard", "anderson_newton", "paper_newton", "paper_ls1", "paper_ls2"),
         *("anderson_picard,fieldsplit", "anderson_picard,multigrid", "multigrid -pc_two_level_type fieldsplit"),
     )

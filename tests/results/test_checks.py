@@ -161,7 +161,7 @@ def test_a_turbulent_flow_is_named_and_given_up_early(size, walls):
 
 
 def test_an_element_that_loses_heat_points_to_the_default():
-    problem = Problem(uneven_box(3), ra=1e7, pr=7, walls={"right": Wall(robin=(0.01, 0))}, heat_source=1)
+    problem = Problem(uneven_box(3), ra=1e8, pr=7, walls={"right": Wall(robin=(0.01, 0))}, heat_source=1)
     leaky = solve(replace(problem, element="taylor-hood"))
     assert solve(problem).converged and not leaky.converged
     assert "leave out -bouss_element" in leaky.convergence.explanation

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from snes_bouss import InputError, Mesh, Problem
-from snes_bouss.cli.questions import read_question
+from snes_bouss.cli.questions import question_of
 from snes_bouss.support import options
 
 pytest.importorskip("slepc4py")
@@ -32,14 +32,14 @@ BELOW = "-bouss_bc_bottom_temperature 1 -bouss_bc_top_temperature 0"
 )
 def test_bad_questions_are_refused_before_any_solve(given, cause):
     with options.defaults(options.prefixed("bouss_", options.as_text(given))), pytest.raises(InputError, match=cause):
-        read_question(options.Reader(""), Problem(Mesh(n=2)))
+        question_of(options.Reader(""), Problem(Mesh(n=2)))
 
 
 def test_without_slepc_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "slepc4py", None)
-    assert read_question(options.Reader(""), Problem(Mesh(n=2)))
+    assert question_of(options.Reader(""), Problem(Mesh(n=2)))
     with options.defaults({"bouss_stability": ""}), pytest.raises(InputError, match="python3-slepc4py-real"):
-        read_question(options.Reader(""), Problem(Mesh(n=2)))
+        question_of(options.Reader(""), Problem(Mesh(n=2)))
 
 
 @pytest.mark.slow

@@ -3,16 +3,23 @@
 from importlib import import_module
 
 from snes_bouss.cli import table
+from snes_bouss.cli.problem import read_problem
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.problem.problem import Problem
 from snes_bouss.support import options
 from snes_bouss.support.errors import InputError
 
 # -bouss_NAME asks the question in NAME.py. Of several, the first here is put, and must accept the others.
-_NAMES = ("settle", "time", "branch", "critical", "sweep", "stability", "accuracy")
+_NAMES = ("settle", "time", "branch", "critical", "sweep", "stability", "sensitivity", "accuracy")
 
 
-def read_question(read: options.Reader, problem: Problem) -> Question:
+def read_question(read: options.Reader) -> Question:
+    if read.text("bouss_vary"):
+        return import_module(f"{__name__}.vary").Vary(read, question_of)
+    return question_of(read, read_problem(read))
+
+
+def question_of(read: options.Reader, problem: Problem) -> Question:
     """What the options ask about `problem`: its steady state, unless they say more."""
     asked = [name for name in _NAMES if _is_given(read, f"bouss_{name}")]
     if not asked:

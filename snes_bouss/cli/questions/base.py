@@ -1,6 +1,7 @@
 """What every question has. The plainest one asks for the steady state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from snes_bouss.cli.answer import Answer
@@ -21,9 +22,15 @@ class Question:
     solver_options: Mapping[str, Any] = {}  # defaults for the solver; the user's options win
     purpose = checks.STEADY
     one_rayleigh: ClassVar[bool] = True  # whether the heading can name the Rayleigh number
+    goes_on: ClassVar[bool] = True  # whether the answer to a problem that is nearly the same is a good start
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         self.problem = problem  # what the solver is made for
+
+    @contextmanager
+    def at_first(self) -> Iterator[None]:
+        """Holds the options with which that solver is to be made."""
+        yield
 
     def expect(self, job: Job, solver: Solver) -> checks.Subject:
         """What is known before the solve, for the heading and its warnings. Collective."""

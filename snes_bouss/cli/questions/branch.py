@@ -11,6 +11,7 @@ from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.cli.questions.stability import EXACT_MASS, add_verdict, describe_frequency, monitor_of
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output import tables
 from snes_bouss.output.plots.diagrams import draw_branch, draw_growth
 from snes_bouss.output.solution import Solution
 from snes_bouss.output.summary import strict
@@ -25,7 +26,7 @@ _KINDS = {"hopf": "Hopf bifurcation", "fold": "fold", "branch": "branch point"}
 class Branch(Question):
     """One mesh, fine enough for the higher end."""
 
-    accepts = ("stability",)
+    accepts, goes_on = ("stability",), False
     solver_options, purpose = EXACT_MASS, checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
@@ -71,6 +72,7 @@ def run_search(
     if found.rows:
         job.saver.save(solver)
         si = solver.problem.fluid is not None
+        answer.table = tables.of_sweep(found.rows, "Ra", found.solution)
         answer.panels += [partial(draw_branch, rows=found.rows), partial(draw_growth, rows=found.rows, si=si)]
     return answer, found
 

@@ -18,7 +18,7 @@ from snes_bouss.support import options
 class Critical(Question):
     """With -bouss_stability too, the verdict is on the state at the given Ra."""
 
-    accepts = ("stability", "accuracy")
+    accepts, goes_on = ("stability", "accuracy"), False
     solver_options, purpose = EXACT_MASS, checks.STABILITY
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:

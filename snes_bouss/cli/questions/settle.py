@@ -70,7 +70,7 @@ def _lines(settled: Settled) -> list[str]:
         conducted, radiated = settled.heat_flow[name], settled.heat_radiated.get(name, 0.0)
         carried = heat - conducted - radiated if settled.solution.heat_carried[name] else 0.0
         parts, balance = (conducted, radiated, carried), settled.solution.heat_balance
-        lines.append(f"  {report._plain(name):<{width}} {report.heat_with_parts(sum(parts), parts, balance, notes)}")
+        lines.append(f"  {report.plain(name):<{width}} {report.heat_with_parts(sum(parts), parts, balance, notes)}")
     if settled.nusselt is not None:
         lines.append(f"Mean Nusselt number: {settled.nusselt:.6f}")
     return lines

@@ -11,6 +11,7 @@ from snes_bouss.cli.questions.accuracy import Accuracy
 from snes_bouss.cli.questions.base import note_doubt
 from snes_bouss.cli.questions.stability import EXACT_MASS, examine
 from snes_bouss.driver.solver import Solver
+from snes_bouss.output import tables
 from snes_bouss.output.plots.diagrams import draw_sweep
 from snes_bouss.output.solution import Solution
 from snes_bouss.problem.problem import Problem
@@ -63,6 +64,7 @@ class Sweep(Accuracy):
         answer.answered = converged and all(sweep.is_finished(row) for row in rows)
         answer.lines += [report.sweep_table(rows), *_verdicts(rows)]
         answer.summary |= {"sweep": rows, "converged": converged}
+        answer.table = tables.of_sweep(rows, "Ra", answer.solution)
         answer.panels.append(partial(draw_sweep, sweep=rows))
         return answer
 

@@ -7,12 +7,13 @@ from time import perf_counter
 
 from snes_bouss.analysis.course import Course
 from snes_bouss.analysis.time import FRAMES, Evolution, evolve
+from snes_bouss.cli import report
 from snes_bouss.cli.answer import Answer
 from snes_bouss.cli.job import Job
 from snes_bouss.cli.questions.base import Question
 from snes_bouss.driver.solver import Solver
-from snes_bouss.output import files
-from snes_bouss.output.plots.diagrams import draw_series
+from snes_bouss.output import files, tables
+from snes_bouss.output.plots.diagrams import draw_series, draw_temperatures
 from snes_bouss.problem.problem import Problem
 from snes_bouss.results import checks
 from snes_bouss.support import options
@@ -26,7 +27,7 @@ _PATIENCE = 5.0
 class InTime(Question):
     """What the questions that run in time share."""
 
-    solver_options = {"bouss_condense": "flow"}  # noqa: RUF012
+    solver_options, goes_on = {"bouss_condense": "flow"}, False
 
     def __init__(self, read: options.Reader, problem: Problem) -> None:
         super().__init__(read, problem)
@@ -68,6 +69,9 @@ class InTime(Question):
             )
         if evolution.series.time:
             answer.panels.append(partial(draw_series, series=evolution.series, si=si, since=since))
+            answer.table = tables.of_series(evolution.series, evolution.solution)
+            if since is None and (si or self.problem.is_heated or job.probes):
+                answer.panels.append(partial(draw_temperatures, table=answer.table))
         if evolution.frames and evolution.frames.failure:
             job.saver.failure = evolution.frames.failure
 
@@ -97,11 +101,17 @@ class Time(InTime):
             monitor=partial(self.watch, job),
             pvd=self.series_path(job),
             frames=self.frames or FRAMES,
+            probes=job.probes,
         )
         if evolution.series.time:
             job.saver.save(solver)
         answer = Answer(evolution.solution, evolution.converged, headline=headline(evolution))
         self.add_run(job, answer, evolution)
+        if (peak := evolution.peak) and peak["temperature"] > evolution.solution.max_temperature:
+            unit = report.degrees(evolution.solution)
+            answer.headline = (
+                f"{answer.headline}\nPeak: {peak['temperature']:.6g}{unit} at time {peak['time']:.6g}. At the end:"
+            )
         return answer
 
 

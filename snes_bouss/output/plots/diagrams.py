@@ -1,4 +1,4 @@
-"""Panels for the plot: the spectrum, the bifurcation diagram, the sweep and the run in time."""
+"""Panels for the plot: the spectrum, the bifurcation diagram, sweeps, runs in time and lines."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from snes_bouss.output.plots.labels import draw_walls, largest_walls
+from snes_bouss.output.tables import Table, Units
 from snes_bouss.results.series import TimeSeries
 from snes_bouss.solvers.bifurcation.modes import Spectrum
 
 Row = dict[str, Any]
 _MARKS = {"hopf": ("Hopf", "o"), "fold": ("fold", "s"), "branch": ("branch point", "D")}
+_MOST_CURVES = 8
 _GROWS, _DECAYS = "tab:red", "tab:blue"
 
 
@@ -108,3 +110,43 @@ def draw_series(axes: Any, series: TimeSeries, si: bool, since: float | None = N
     shown = np.ma.masked_invalid([columns[name][late] for name in names]).compressed()
     if shown.size and np.ptp(shown):
         axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
+
+
+def draw_temperatures(axes: Any, table: Table) -> None:
+    """The hottest, the regions' and the probes', from the table of a time series."""
+    (label, time), *others = table.items()
+    curves = {name: column for name, column in others if name.startswith(("max temp", "mean temp", "temperature"))}
+    unit = next(iter(curves)).removeprefix("max ")
+    names = [
+        name.partition(" (")[0].replace("temperature ", "").replace("max temperature", "hottest") for name in curves
+    ]
+    columns = [(np.array(time), np.array(column, float)) for column in curves.values()]
+    draw_walls(axes, dict(list(zip(names, columns, strict=True))[:_MOST_CURVES]))
+    axes.set(title="Temperatures", xlabel=label, ylabel=unit)
+
+
+def draw_variation(axes: Any, table: Table) -> None:
+    """The hottest temperature against the varied option; or the heat flows, if a wall holds that."""
+    (label, values), *others = table.items()
+    order, columns = np.argsort(values), {name: np.array(column, float) for name, column in others}
+    hottest = next((name for name in columns if name.startswith(("peak temp", "max temp"))), "")
+    if hottest and np.nanmax(columns[hottest]) - np.nanmin(columns[hottest]) > 1e-9 * np.nanmax(abs(columns[hottest])):
+        axes.plot(np.array(values)[order], columns[hottest][order], "o-", color="black")
+        axes.set(ylabel=hottest)
+    else:
+        heat = {name: column for name, column in columns.items() if name.startswith("heat")}
+        draw_walls(
+            axes, {name: (np.array(values)[order], heat[name][order]) for name in largest_walls(heat)}, marker="o"
+        )
+    axes.set(title="Variation", xscale="log" if _spans_a_decade(values) else "linear")
+    axes.set_xlabel(label, parse_math=False)
+
+
+def draw_line(axes: Any, line: Row, units: Units) -> None:
+    ends = " to ".join(f"({', '.join(f'{x:.3g}' for x in line['point'][k])})" for k in (0, -1))
+    axes.plot(line["distance"], line["temperature"], color=_GROWS)
+    axes.set(title=f"From {ends}", xlabel=units("distance", "length"))
+    axes.set_ylabel(units("temperature", "temperature"), color=_GROWS)
+    speeds = axes.twinx()
+    speeds.plot(line["distance"], np.linalg.norm(line["velocity"], axis=1), color=_DECAYS)
+    speeds.set_ylabel(units("speed", "velocity"), color=_DECAYS)

@@ -63,8 +63,8 @@ def _check_surfaces(placement: Placement) -> None:
         if anywhere(comm, placed.mask) and not anywhere(comm, placed.mask[clear]):  # or it lies on the axis
             raise InputError(
                 f"Boundary '{placed.name}' touches only solid or porous regions, and radiation crosses only clear "
-                "fluid that is meshed. If it faces a void, mesh the void too. If it faces the outside, add what it "
-                f"radiates to a Robin coefficient, in place of -bouss_bc_{placed.name}_emissivity."
+                "fluid that is meshed. If it faces a void, mesh the void too. If it faces the outside, give "
+                f"-bouss_bc_{placed.name}_outside_emissivity in place of -bouss_bc_{placed.name}_emissivity."
             )
 
 
@@ -119,7 +119,10 @@ class Radiation(Physics):
         return {"to kelvin": self.to_kelvin}
 
     def distants(self) -> list[Distant]:
-        facets, exchange = self.facets, self.enclosure().exchange(self.emissivity)
+        facets, (last, exchange) = self.facets, self.spaces.memo.get(Radiation, (np.nan, None))
+        if exchange is None or anywhere(self.comm, self.emissivity != last):  # a restated problem mostly has the same
+            exchange = self.enclosure().exchange(self.emissivity)
+            self.spaces.memo[Radiation] = self.emissivity, exchange
         return [
             Distant("irradiation", emitted, lambda values: exchange.irradiation(facets.mean(values))[:, None], facets)
         ]

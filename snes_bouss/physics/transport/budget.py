@@ -49,12 +49,12 @@ def find(form: WeakForm, state: State, scalar: TransportTerms, held: Array, cond
             residual[here] = -unit * cells.residual([name])[name][..., 0]
             if len((among := FacetMap(facets, here)).among_facets):
                 flux[among.among_facets] = -unit * cells.on_facets(among, lambda at: scalar.diffused(at) @ at.n)
-    on_walls[0, facets.cell, facets.side] += _reaction(space, facets, residual, flux)
+    on_walls[0, facets.cell, facets.side] += reaction(space, facets, residual, flux).sum(axis=1)
     return Budget(*on_walls, *in_cells)
 
 
-def _reaction(space: Space, facets: Facets, residual: Array, flux: Array) -> Array:
-    """What holds these facets at their value, from the cells' residuals (cells, nodes).
+def reaction(space: Space, facets: Facets, residual: Array, flux: Array) -> Array:
+    """(facets, nodes): what holds these facets at their value, from the cells' residuals (cells, nodes).
 
     A node's residual is what passes through all its facets. Each takes what the gradient's `flux` (facets, q) assigns
     to it, and a share by area of the rest; so nothing is counted twice where walls meet.
@@ -63,7 +63,7 @@ def _reaction(space: Space, facets: Facets, residual: Array, flux: Array) -> Arr
     rest = space.assemble(residual) - space.assemble(estimate, facets.cell)
     area = facets.area[:, None] * facets.nodes(space.element)[:, : space.nodes_per_cell]
     total = space.assemble(area, facets.cell)[nodes]
-    return (estimate + rest[nodes] * np.divide(area, total, out=np.zeros_like(area), where=area > 0)).sum(axis=1)
+    return estimate + rest[nodes] * np.divide(area, total, out=np.zeros_like(area), where=area > 0)
 
 
 def by_boundary(mesh: DistributedMesh, facets: Facets, values: Array) -> dict[str, float]:

@@ -45,7 +45,7 @@ class Transported(TransportTerms, Physics):
         if len(cls.fields) != 1:
             return
         name, own = cls.fields[0].name, {(setting.scope, setting.name) for setting in cls.settings}
-        walls = [Setting("wall", name + end, family=name, makes_sheet=True) for end in ("", "_flux")]
+        walls = [Setting("wall", name + end, family=name, makes_sheet=True, varies=True) for end in ("", "_flux")]
         implied = [s for s in (*walls, Setting("problem", f"mean_{name}")) if (s.scope, s.name) not in own]
         cls.name, cls.settings = name, (*cls.settings, *implied)
         cls.prefix, cls.flow_name = vars(cls).get("prefix", f"{name} "), vars(cls).get("flow_name", f"{name}_flow")

@@ -25,8 +25,12 @@ _OF_THE_PROBLEM: list[Callable[[Subject], list[str]]] = [
     statement.stuck_walls,
     statement.missing_capacities,
     statement.temperatures_that_meet,
+    statement.formulas_in_time,
+    statement.formulas_in_space,
+    statement.idle_starts,
 ]
 _OF_THE_STATE: list[Callable[[Subject, Findings], list[str]]] = [
+    model.absolute_zero,
     model.property_temperature,
     answer.unstated_inflow,
     answer.distorted_outlets,

@@ -75,7 +75,7 @@ def distorted_outlets(subject: Subject, found: Findings) -> list[str]:
 
 def heat_balance(subject: Subject, found: Findings) -> list[str]:
     balance = found.heat_balance
-    if not abs(balance.imbalance) > _IMBALANCE:
+    if not abs(balance.imbalance) > _IMBALANCE or not (balance.heat_in + balance.heat_out or goals_of(found).rise):
         return []
     stored = f", and {balance.stored:.3g} is stored" if balance.stored else ""
     element = " The default element keeps the balance better." * (found.element in LEAKY_ELEMENTS)

@@ -37,13 +37,22 @@ def opaque_fluid(subject: Subject) -> list[str]:
         return []
     return [
         "Water is opaque to thermal radiation, but here the radiation passes through it. Leave out the emissivities. "
-        "What an outer face radiates belongs in its Robin coefficient."
+        "For what an outer face radiates, give -bouss_bc_NAME_outside_emissivity."
     ]
 
 
 def of_physics(subject: Subject) -> list[str]:
     pieces = subject.equations.pieces
     return [text for piece in pieces for text in piece.doubts(subject.start, subject.purpose.stores_heat)]
+
+
+def absolute_zero(subject: Subject, found: Findings) -> list[str]:
+    if not found.problem.below_zero(coldest := found.temperature_range[0]):
+        return []
+    return [
+        f"The temperature falls to {coldest:.4g}, which is below absolute zero, so this answer cannot be real. Check "
+        "the signs of powers and fluxes, and the values of formulas."
+    ]
 
 
 def property_temperature(subject: Subject, found: Findings) -> list[str]:

@@ -4,6 +4,7 @@ from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
 from snes_bouss.physics.base import TEMPERATURE
 from snes_bouss.problem.problem import Problem
+from snes_bouss.problem.values import formulas_in
 from snes_bouss.problem.walls import THERMAL_CONDITIONS
 from snes_bouss.results import jumps
 from snes_bouss.results.bounds import NOTHING, heating_range, spanning
@@ -100,3 +101,29 @@ def missing_capacities(subject: Subject) -> list[str]:
 
 def temperatures_that_meet(subject: Subject) -> list[str]:
     return list(filter(None, [jumps.describe(subject.equations)]))
+
+
+def formulas_in_time(subject: Subject) -> list[str]:
+    values = [] if subject.purpose.in_time else [part.values() for _, _, part in subject.equations.problem.parts()]
+    return [
+        f"{origin} holds the time, but this question is about a steady state, so t = 0 was taken. Add -bouss_time."
+        for origin in dict.fromkeys(each.origin for each in formulas_in(values) if "t" in each.variables)
+    ]
+
+
+def formulas_in_space(subject: Subject) -> list[str]:
+    if not formulas_in([part.values() for _, _, part in subject.equations.problem.parts()]):
+        return []
+    from snes_bouss.results import patches
+
+    return list(dict.fromkeys(patches.unresolved(subject.equations, subject.time)))
+
+
+def idle_starts(subject: Subject) -> list[str]:
+    equations = subject.equations
+    return [
+        f"-bouss_region_{name}_initial_temperature has no effect on a steady state. Add -bouss_time, or drop it."
+        for name, region, _ in equations.placement.regions
+        if region.get("initial_temperature") is not None and not subject.purpose.in_time
+        if equations.placement.has("temperature", "robin", "ambient")
+    ]

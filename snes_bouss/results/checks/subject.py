@@ -30,3 +30,4 @@ class Subject:
     difference: float  # between its hottest and coldest; before the solve, with a guess at what sources add
     buoyancy: float = 1.0  # the factor by which a continuation has changed the problem's
     start: Range = NOTHING  # of a run in time that is about to begin
+    time: float = 0.0
