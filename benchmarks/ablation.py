@@ -48,7 +48,6 @@ PARTS: dict[str, dict[str, Any]] = {
     "pseudo-time, for a line search": {"-stage_snes_type": "newtonls"},
     "keeping the Jacobian": {"-stage_snes_pseudo_reuse": 0},
     "continuation in Ra": {f"{NONLINEAR}.continuation:Continuation._continue": _at_full_load},
-    "its secant predictor": {f"{NONLINEAR}.continuation:_predict": lambda _: lambda *_: None},
     "its early end of a slow stage": {
         f"{NONLINEAR}.stages:{name}": lambda _: inf for name in ("_QUICK_STEPS", "_ASTRAY")
     },

@@ -71,7 +71,7 @@ class Continuation(PythonSNES):
         matrix_free = {"snes_mf" if all(free) else "snes_mf_operator": ""} if any(free) else {}
         self.stage = self.nest(snes, twin(snes, x), "stage_", _STAGE | matrix_free)
         self._conduction = Conduction(self)
-        self._best, self._solved, self._earlier = (self.own(x.duplicate()) for _ in range(3))
+        self._best, self._solved = (self.own(x.duplicate()) for _ in range(2))
 
     def forget(self) -> None:
         super().forget()
@@ -156,19 +156,16 @@ class Continuation(PythonSNES):
         else:
             return
         self._record(snes, x, first)
-        solved, earlier, ratio, steps = first, 0.0, self.ratio, stages.steps
+        solved, ratio, steps = first, self.ratio, stages.steps
         patience = self.patience or max(_LEAST_PATIENCE, _PATIENCE / x.getSize())
         while solved < 1 and not stages.reason and ratio > (_LEAST_RATIO if self._persists else _QUICK_RATIO):
             # At its pace so far, the whole way must not take more steps than the patience allows.
             if stages.steps - steps > patience * max(1 - log(solved) / log(first), 1 / 3):
                 return
             load = solved * ratio if solved * ratio < 0.999 else 1.0  # round-off must not leave a last, tiny stage
-            if earlier:
-                _predict(x, self._earlier, log(load / solved) / log(solved / earlier))
             if stages.solve(x, load, veto, is_quick=ratio > _QUICK_RATIO):
-                self._solved.copy(self._earlier)
                 self._record(snes, x, load)
-                solved, earlier = load, solved
+                solved = load
                 if self.stage.getIterationNumber() <= _EASY:
                     ratio = min(ratio**1.5, max(self.ratio**2, 4.0))
             elif not stages.reason:
@@ -206,8 +203,3 @@ class Continuation(PythonSNES):
         coarse = f"on; steps on the coarser levels: {self.coarse_steps}" if self.coarse_start else "off"
         stage = ["solver of each stage:", self.stage] if self._built else []
         return [f"continuation in the load, first ratio {self.ratio:g}", f"coarse start {coarse}", *stage]
-
-
-def _predict(x: PETSc.Vec, earlier: PETSc.Vec, stretch: float) -> None:
-    """Move x on along the secant from the earlier state, by this multiple of the last step."""
-    x.axpby(-stretch, 1 + stretch, earlier)
