@@ -11,6 +11,7 @@ import numpy as np
 from snes_bouss.analysis.adaptation import plan, reference
 from snes_bouss.analysis.adaptation.grading import Draft, singular_corners
 from snes_bouss.analysis.adaptation.reference import Estimate
+from snes_bouss.analysis.remeshing import remesh_until
 from snes_bouss.driver.solver import Solver
 from snes_bouss.equations.setup import place
 from snes_bouss.mesh import limits
@@ -60,6 +61,10 @@ def refine_until(solver: Solver, tolerance: float, on_level: Callable[[Solver], 
     """
     if not tolerance >= _LEAST_TOLERANCE:
         raise InputError(f"The accuracy must be {_LEAST_TOLERANCE:g} or more, not {tolerance:g}.")
+    if solver.problem.mesh.is_cad:
+        return remesh_until(solver, tolerance, on_level)
+    if solver.problem.has_linear_element:
+        raise InputError("-bouss_accuracy needs a CAD file with -bouss_element linear. Leave out the element.")
     return _Search(solver, tolerance, on_level).run()
 
 

@@ -10,8 +10,9 @@ from snes_bouss.analysis.flow_dynamics import FlowDynamics, dynamics_of
 from snes_bouss.analysis.stability import Monitor, Verdict, count_solves, require_slepc, steady_state, verdict_of
 from snes_bouss.driver.solver import Solver
 from snes_bouss.output.solution import Solution
+from snes_bouss.physics.maximum_principle import heating_range
 from snes_bouss.problem.problem import Problem
-from snes_bouss.results import bounds, checks
+from snes_bouss.results import checks
 from snes_bouss.solvers.bifurcation import branches
 from snes_bouss.solvers.bifurcation.crossing import BranchPoint
 from snes_bouss.support.errors import InputError
@@ -166,7 +167,7 @@ def in_real_terms(found: Branch, solver: Solver, first: Solution) -> Branch:
     if first.problem.fluid is None:
         return found
     low, high = first.references.stated
-    is_defined = scales_with_heating(first) and high > low and not any(bounds.heating_range(solver.system.equations))
+    is_defined = scales_with_heating(first) and high > low and not any(heating_range(solver.system.equations))
     for event in found.bifurcations:
         factor = event["ra"] / first.regime.rayleigh
         event |= {"gravity_factor": factor, "temperature_difference": factor * (high - low) if is_defined else None}

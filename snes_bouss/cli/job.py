@@ -55,6 +55,7 @@ class Job:
         self._watched.add(solver)
         if not self.quiet:
             solver.snes.setMonitor(lambda _, step, norm: self.say(report.progress(step, norm)))
+            solver.watch_guide = lambda where, step, norm: self.say(f"  {where}:{report.progress(step, norm)}")
             progress.watch(solver.snes, report.StageLines(solver.system, self.say))
         self.saver.watch(solver)
 

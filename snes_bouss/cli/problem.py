@@ -31,6 +31,10 @@ def read_mesh(read: options.Reader) -> Mesh:
         refine=read.integer("bouss_refine", 0),
         grading=read.optional_number("bouss_mesh_grading"),
         flatten=read.flag("bouss_mesh_flatten"),
+        wall_layers=read.integer("bouss_wall_layers", 0) if read.text("bouss_wall_layers") else None,
+        least_feature=read.optional_number("bouss_least_feature"),
+        room=read.number("bouss_surround_size", 1.0),
+        fineness=read.number("bouss_mesh_fineness", 1.0),
         max_cells=read.integer("bouss_max_cells", 0, least=1) or None,
     )
 

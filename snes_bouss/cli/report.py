@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from snes_bouss.driver.solver import Solver
 from snes_bouss.driver.system import System
+from snes_bouss.mesh import limits
 from snes_bouss.output import tables
 from snes_bouss.output.solution import Solution
 from snes_bouss.problem.tables import SOURCE
@@ -45,6 +46,8 @@ def heading(solver: Solver, subject: checks.Subject, with_numbers: bool) -> str:
         f"{system.problem.mesh.name}: {cells}, {unknowns}, {_count(system.comm.size, 'rank')}",
         f"Linear solver: {solver.linear_solver}",
     ]
+    if system.equations.is_stabilized and system.mesh.dim == 3:
+        lines.append(f"Likely memory: {limits.likely_memory(system.mesh, system.spaces.degree) / 2**30:.1f} GiB")
     if problem.fluid is not None and subject.difference > 0:
         when = "At the start" if subject.purpose.in_time else "Expected"
         lines.append(f"{when}: {_rayleigh(regime.assess(system.equations, subject.difference))}")
@@ -227,12 +230,13 @@ def _accuracy(solution: Solution) -> list[str]:
     accuracy, judged, lines = solution.accuracy, solution.resolution, []
     what = "the heat flows" + " and the hottest temperature" * bool(judged and judged.of_hottest)
     if accuracy and accuracy.relative_error is not None:
-        level = f"{solution.mesh.cell_counts.sum():,} cells of degree {solution.problem.degree}"
+        level = f"{solution.mesh.cell_counts.sum():,} cells of degree {solution.fields.spaces.degree}"
         levels = _count(len(accuracy.levels), "level")
         levels += "" if accuracy.order is None else f", observed order {accuracy.order:.1f}"
         lines.append(f"Estimated relative error of {what}: {accuracy.relative_error:.1e}, on {level}; {levels}")
     elif judged and isfinite(judged.error):
-        lines.append(f"Rough relative error of {what}: {judged.error:.0e}")
+        compared = f"Estimated relative error of {what}: {judged.error:.1%}, from two meshes"
+        lines.append(compared if judged.of_two_meshes else f"Rough relative error of {what}: {judged.error:.0e}")
     least = min(_WORTH_A_NOTE, accuracy.tolerance) if accuracy else _WORTH_A_NOTE
     if judged and judged.of_polygons >= least and judged.left_out not in solution.warnings:
         lines.append(f"Note: {plain(judged.left_out)}")

@@ -1,7 +1,7 @@
 """Options -> problem and question -> answer -> report and files."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -82,12 +82,20 @@ class Run:
         from snes_bouss.mesh.survey import survey
 
         mesh = with_resolved_mesh(self._problem).mesh
-        distributed = mesh.distribute(self._comm)
+        if mesh.is_cad and mesh.fit:
+            mesh = replace(mesh, fit=replace(mesh.fit, named=None))
+        distributed = mesh.distribute(self._comm, degree=1 if self._problem.has_linear_element else 2)
         sizes, path = survey(distributed), self._job.outputs.summary
         warnings = of_mesh(distributed, self._problem)
         self._job.say(report.mesh_listing(mesh.name, sizes, distributed.notes, warnings))
         if path:
             write_summary(path, {"mesh": mesh.settings() | asdict(sizes), "warnings": warnings}, self._comm)
+        if mesh.is_cad and (picture := self._job.outputs.plot):
+            from snes_bouss.output.plots import part, plot
+
+            bodies = range(self._problem.get("surround") is not None, len(distributed.regions.names))
+            cells, up = distributed.region_cells(list(bodies)), self._problem.up(3)
+            part.write_faces(picture, plot.check_format(picture), distributed, cells, up)
         return True
 
 

@@ -23,7 +23,7 @@ def _options(settings: Iterable[Setting]) -> tuple[Option, ...]:
     return tuple(Option(s.option(), s.value, s.default, s.meaning) for s in settings if s.value is not None)
 
 
-WORDS = ("OTHER", "MATERIAL")  # the values of settings that are no numbers
+WORDS = ("OTHER", "MATERIAL", "auto|on|off")  # the values of settings that are no numbers
 SETTINGS = {s.option(): s for s in declared().values() if s.value is not None}
 FURTHER_FIELDS = [field.name for kind in BUILT_IN for field in kind.fields if field.kind == SCALAR][1:]
 
@@ -40,7 +40,8 @@ SECTIONS = {
             "bouss_mesh",
             "NAME|FILE",
             "cavity",
-            "cavity, paper, cube, annulus, or a .msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk file",
+            "cavity, paper, cube, annulus; a .msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk file; or a .step, "
+            ".brep or .iges file",
         ),
         Option("bouss_mesh_n", "N", "from Ra", "cells per unit length of a built-in mesh"),
         Option(
@@ -52,21 +53,29 @@ SECTIONS = {
         Option("bouss_mesh_height", "H", "1", "height of cavity"),
         Option("bouss_mesh_scale", "S", "1", "multiply the coordinates"),
         Option("bouss_mesh_flatten", "", "off", "read an extruded mesh as 2D"),
+        Option("bouss_wall_layers", "K", "none; for a CAD file, as needed", "thin layers of cells along the walls"),
+        Option("bouss_least_feature", "SIZE", "from the part's size", "in metres; smaller curves need not be followed"),
+        Option("bouss_mesh_fineness", "F", "1", "divide the sizes of a CAD file's cells"),
+        Option("bouss_surround_size", "F", "1", "multiply the distances from a part to its surroundings"),
         Option("bouss_mesh_info", "", "off", "list the mesh's groups and sizes, and do not solve"),
     ),
-    **{title: _of_physics(title) for title in (kind.title for kind in BUILT_IN)},
+    **{title: _of_physics(title) for title in (kind.title for kind in BUILT_IN) if title != "Accuracy"},
     "SI units": (
         Option("bouss_fluid", "air|water|custom", "none", "metres, watts and degrees Celsius, with this fluid"),
         Option("bouss_temperature_unit", "C|K", "C", "of all temperatures in and out"),
         *_options(OF_THE_FLUID),
     ),
     "Accuracy": (
+        *_of_physics("Accuracy"),
         Option("bouss_accuracy", "TOL", "none", "adapt until heat flows and hottest point have this relative error"),
         Option("bouss_check_resolution", "BOOL", "true", "judge the mesh at each state that is reported"),
         Option("bouss_refine", "K", "0", "uniform refinements"),
         Option("bouss_degree", "K", "2", "of velocity and temperature: 2 to 5 in 2D, 2 or 3 in 3D"),
         Option(
-            "bouss_element", "NAME", "scott-vogelius; in 3D balanced-taylor-hood", "one of those, taylor-hood or mini"
+            "bouss_element",
+            "NAME",
+            "scott-vogelius; in 3D balanced-taylor-hood; for a CAD file linear",
+            "one of those, taylor-hood, mini or linear",
         ),
         Option("bouss_max_cells", "N", "from the memory", "the limit on the number of cells"),
     ),

@@ -8,7 +8,7 @@ from snes_bouss.equations.equations import Equations
 from snes_bouss.forms.weak_form import State
 from snes_bouss.output.solution import Solution
 from snes_bouss.problem.fluids import SLACK
-from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution
+from snes_bouss.results import bounds, checks, radiation_hint, regime, resolution, two_meshes
 from snes_bouss.results.bounds import Range
 from snes_bouss.results.checks import Purpose, Subject
 from snes_bouss.results.checks.answer import LEAKY_ELEMENTS
@@ -48,11 +48,12 @@ def conclude(
     judges_mesh: bool,
     allowed: Range | None = None,
     difference: float | None = None,
+    coarser: Findings | None = None,
 ) -> Solution:
     """The state's findings, with the warnings of all checks. Collective.
 
     A run in time gives the bounds that its past has `allowed`. A continuation gives the `difference` of temperature by
-    which it counts Ra.
+    which it counts Ra. The mesh is judged by the answer on a `coarser` one, if there is any.
     """
     solution = Solution(**gather(equations, state), convergence=convergence)
     solution.bounds = allowed or bounds.allowed(equations)
@@ -66,6 +67,8 @@ def conclude(
     if judges_mesh:
         started = perf_counter()
         solution.resolution = resolution.judge(equations, solution, state)
+        if coarser:
+            solution.resolution = two_meshes.judged(solution.resolution, solution, coarser)
         solution.seconds["resolution"] = perf_counter() - started
     solution.radiation_left_out = radiation_hint.left_out(equations, state, solution)
     subject = replace(as_found(equations, purpose, solution, state.at.buoyancy), time=state.at.time)

@@ -10,7 +10,7 @@ from snes_bouss.support.errors import InputError, suggestion
 from snes_bouss.support.options import Options, read_file
 
 COMMON = "common"  # lies under every method
-SHARED = (COMMON, "paper_rules", "time")  # files that -bouss_solver does not name
+SHARED = (COMMON, "paper_rules", "time", "stabilized")  # files that -bouss_solver does not name
 _PACKAGES = {"mumps": "MUMPS", "superlu_dist": "SuperLU_DIST", "petsc": "PETSc's own LU"}
 _DIRECT_IN_3D = {True: 25_000, False: 6_000}  # unknowns up to which LU is the faster, with MUMPS and without
 _DIRECT_IF_UNRESOLVED = 4  # times that, where the mesh is too coarse for the flow and multigrid's smoothers fail
@@ -25,6 +25,7 @@ class Size:
     resolved: bool  # whether the mesh is fine enough for multigrid
     continuous_pressure: bool = False
     further: tuple[tuple[str, str], ...] = ()  # the fields after the temperature, each with its split
+    stabilized: bool = False
 
 
 def all_files() -> list[str]:
@@ -51,6 +52,11 @@ def chosen(prefix: str) -> Options:
     )
 
 
+def is_auto(prefix: str) -> bool:
+    """Whether the nonlinear solver is the default one."""
+    return (chosen(prefix) | options.listed(prefix)).get("snes_python_type") == read_file("auto")["snes_python_type"]
+
+
 def _rules(prefix: str, layers: Options) -> Options:
     """The paper's start and stopping rules, if a file or the user asks for them."""
     wanted = options.Reader(prefix).flag("snes_paper_rules", "snes_paper_rules" in layers)
@@ -60,7 +66,7 @@ def _rules(prefix: str, layers: Options) -> Options:
 def choose_linear(size: Size) -> tuple[str, str]:
     """A linear solver's name, and the reason for it."""
     mumps = compat.has_package("mumps")
-    limit = _DIRECT_IN_3D[mumps] * (1 if size.resolved else _DIRECT_IF_UNRESOLVED)
+    limit = _DIRECT_IN_3D[mumps and not size.stabilized] * (1 if size.resolved else _DIRECT_IF_UNRESOLVED)
     unknowns = f"{limit:,} unknowns in 3D{'' if size.resolved else ', on a mesh that is coarse for this flow'}"
     if size.dim == 2 or size.unknowns <= limit:
         return "direct", "2D" if size.dim == 2 else f"at most {unknowns}"
@@ -89,6 +95,9 @@ def all_defaults(prefix: str, size: Size) -> tuple[Options, str]:
     elif given.get("pc_type", "lu") == "lu":
         name, why = ("direct", "LU was asked for") if "pc_type" in given else choose_linear(size)
         defaults = _linear_file(name, size) | defaults
+    if size.stabilized and is_auto(prefix):
+        own = read_file("stabilized")
+        defaults |= {option: value for option, value in own.items() if name == "multigrid" or option != "ksp_rtol"}
     if "pc_two_level_type" in defaults and any("fieldsplit_" in option for option in given):
         defaults["pc_two_level_type"] = "fieldsplit"
     defaults = _spread(read_file(COMMON) | defaults, prefix, size.ranks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from snes_bouss.mesh.adapted import AdaptedMesh, CutsDoNotFit
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.output import checkpoint
 from snes_bouss.output.files import PathLike
+from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 
 _SETTINGS = ("n", "grading", "height", "scale", "refine", "stretch")
+_SAME_PLACE = 0.5  # the overlap of two meshes of one part, whose surroundings may differ
 
 
 def save(path: PathLike, system: System, x: PETSc.Vec, load: float, requested: Mesh, notes: Any) -> bool:
@@ -79,6 +82,12 @@ def _stored_source(stored: checkpoint.Checkpoint, system: System, requested: Mes
     return AdaptedMesh.from_settings(source, header["mesh"])
 
 
+def _overlap(first: Array, second: Array) -> float:
+    """The least share, on any axis, that two meshes' bounds (d, 2) have in common."""
+    lows, highs = np.stack([first, second]).transpose(2, 0, 1)
+    return float(((highs.min(axis=0) - lows.max(axis=0)) / (highs.max(axis=0) - lows.min(axis=0))).min())
+
+
 def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh) -> Fields:
     header, source = stored.header, _stored_source(stored, system, requested)
     if system.mesh.dim != header["dimension"]:
@@ -95,6 +104,11 @@ def stored_fields(stored: checkpoint.Checkpoint, system: System, requested: Mesh
     try:
         return stored.fields(Discretization(mesh, scheme, shared))
     except InputError:
+        # Such a mesh depends on the heating and on the mesher's version, so the same file may give other cells.
+        if source.is_fitted and "fit" in header["mesh"] and Path(header["mesh"]["name"]).name == Path(source.name).name:
+            cells = stored.cells(system.comm)
+            if _overlap(cells.bounds, mesh.bounds) > _SAME_PLACE:
+                return stored.fields(Discretization(cells, scheme, shared))
         if "degree" in header or mesh.midpoints is None:
             raise
     # A file with no degree is from before cells were curved, and refining then left new corners off the curve.

@@ -1,6 +1,6 @@
 """A problem, its discrete system and a SNES, put together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from math import isclose
@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from snes_bouss.driver import conclusion, presets, properties, restart, start
 from snes_bouss.driver.recorder import Recorder
 from snes_bouss.driver.settings import Settings
-from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute
+from snes_bouss.driver.system import AUGMENTATION, System, discretize, distribute, needs_upwinding
 from snes_bouss.equations import transfer
 from snes_bouss.equations.equations import Equations
 from snes_bouss.equations.scaling import multigrid_peclet
@@ -36,6 +36,7 @@ from snes_bouss.support.events import staged
 from snes_bouss.support.parallel import anywhere, global_range
 
 _MOST_PASSES = 6
+_AS_GUIDE = {"snes_atol": 1e-4, "snes_max_it": 100, "bouss_check_resolution": False}
 _Self = TypeVar("_Self", bound="Solver")
 
 
@@ -68,7 +69,12 @@ class Solver:
             resolved = with_resolved_mesh(problem)
             with self.options():
                 mesh = mesh or distribute(resolved, self.comm)
-            self.system = System(self._discretize(resolved, mesh))
+            equations = self._discretize(resolved, mesh)
+            with self.options():
+                is_needed = needs_upwinding(equations) and presets.is_auto(self.prefix)
+            if is_needed:
+                equations = self._discretize(resolved.with_setting("problem", "", "stabilize", "on"), mesh)
+            self.system = System(equations)
             undo.callback(self.system.destroy)
             self.linear_solver = self.settings.complete(_size(self.system))
             with self.options():
@@ -76,7 +82,7 @@ class Solver:
                 self.system.augmentation = read.number("bouss_augmentation", AUGMENTATION, least=0)
                 if not self.system.augmentation:  # as with multigrid; on a small level LU is faster and surer
                     self.system.coarse_options = lambda level: presets.for_coarse_level(_size(level))
-                self._judges = read.flag("bouss_check_resolution", True)
+                self.judges_mesh = read.flag("bouss_check_resolution", True)
                 self._starts = self._read_starts(read)
                 self.x = self.system.rest(**self._starts)
                 self.snes = PETSc.SNES().create(self.comm)
@@ -90,7 +96,9 @@ class Solver:
         self._solved_ra: float | None = None  # the Rayleigh number that the state is known to solve
         self.stored: restart.Stored | None = None  # what `load` read, until the next solve
         self.start_warnings: list[str] = []  # about that, for the next answer
-        self._setup_seconds = perf_counter() - started
+        self.coarser_answer: Solution | None = None  # for the next solve on a CAD file's mesh, which else finds its own
+        self.watch_guide: Callable[[str, int, float], None] = lambda *_: None  # hears its kind, step and residual
+        self._is_guide, self._setup_seconds = False, perf_counter() - started
 
     def _read_starts(self, read: database.Reader) -> dict[str, float | None]:
         starts = {name: read.optional_number(f"bouss_initial_{name}") for name in self.system.spaces.scalars}
@@ -112,10 +120,16 @@ class Solver:
         started, self.stored = perf_counter(), None
         self._hold_levels()
         conclusion.refuse_unlawful_walls(self.system.equations)
+        is_cold = not anywhere(self.comm, self.system.state(self.x).nodes[VELOCITY])
+        coarser, self.coarser_answer = self.coarser_answer or self._guide(is_cold), None
         with staged("Bouss solve"), self.options():
-            convergence = self._solve_with_matching_properties()
+            if coarser and is_cold:
+                self.system.restate(self.problem, coarser.coefficients.temperature)
+                self.start_from(coarser)
+            convergence = self._solve_with_matching_properties(from_guess=not coarser)
+        coarser = coarser if self.problem.mesh.is_cad else None
         seconds = {"setup": self._setup_seconds, "solve": perf_counter() - started}
-        self._setup_seconds, solution = 0.0, self.conclude(checks.STEADY, convergence)
+        self._setup_seconds, solution = 0.0, self.conclude(checks.STEADY, convergence, coarser=coarser)
         solution.options, solution.seconds = self.settings.listing(), seconds | solution.seconds
         solution.warn("unused_options", self.settings.warnings())
         low, high = solution.fluid_range
@@ -123,6 +137,31 @@ class Solver:
             advice = f"The solution's fluid spans {low:.5g} to {high:.5g}; change the law or the heating."
             raise conclusion.OutsideTheLaws(solution, f"{fault} {advice}")
         return solution
+
+    def _guide(self, is_cold: bool) -> Solution | None:
+        """A cheaper answer to start from: on a CAD file's coarser mesh, where it also shows the error; or with the
+        linear element. None if the equations are not stabilized, or there is none."""
+        problem = replace(self.problem, mesh=self.system.problem.mesh, stabilize=self.system.problem.get("stabilize"))  # type: ignore[call-arg]
+        with self.options():
+            if self._is_guide or not (self.system.equations.is_stabilized and presets.is_auto(self.prefix)):
+                return None
+        if problem.mesh.is_cad and (mesh := problem.mesh.coarser()):
+            problem, where = replace(problem, mesh=mesh), "coarser mesh"
+        elif is_cold and self.system.spaces.degree > 1 and self.system.mesh.dim == 3:
+            problem, where = replace(problem, element="linear", degree=2), "linear element"
+        else:
+            return None
+        given = None if problem.mesh.is_cad else self.system.mesh
+        try:
+            with Solver(problem, _AS_GUIDE, prefix=f"{self.prefix}guide_", comm=self.comm, mesh=given) as guide:
+                guide._is_guide = True
+                guide.snes.setMonitor(lambda _, step, norm: self.watch_guide(where, step, norm))
+                if not is_cold:
+                    guide.start_from(self.evaluate())
+                answer = guide.solve()
+        except InputError:  # as where the mesher fails, or a narrow opening is lost
+            return None
+        return answer if answer.converged else None
 
     def _hold_levels(self) -> None:
         """Where no wall fixes a scalar's level, the steady state keeps that of the present one."""
@@ -161,20 +200,23 @@ class Solver:
         convergence = convergence or replace(self._recorder.idle(self.x), converged=True, reason="CONVERGED_FNORM_ABS")
         equations, state = self.system.equations, self.system.state(self.x, at, rate)
         with staged("Bouss results"):
-            solution = conclusion.conclude(equations, state, convergence, purpose, judges_mesh=self._judges, **known)
+            solution = conclusion.conclude(
+                equations, state, convergence, purpose, judges_mesh=self.judges_mesh, **known
+            )
         solution.warn("restart", self.start_warnings)
         return solution
 
-    def _solve_with_matching_properties(self) -> Convergence:
+    def _solve_with_matching_properties(self, from_guess: bool) -> Convergence:
         """Where a fluid's temperature is not given, solve again until it lies near the middle of the solved range.
 
-        Every search starts from the same first guess, so that its end does not depend on earlier solves.
+        A search `from_guess` always starts from the same one, so that its end does not depend on earlier solves.
         """
         system = self.system
         if not properties.are_ours_to_choose(self.problem):
             return self._solve_once()
         guess = self.problem.coefficients().temperature
-        if system.coefficients.temperature != guess and self._recorder.idle(self.x).residual > self._tolerance():
+        is_elsewhere = from_guess and system.coefficients.temperature != guess
+        if is_elsewhere and self._recorder.idle(self.x).residual > self._tolerance():
             self._restate(self.problem)
         passes = [self._solve_once()]
         while passes[-1].converged and len(passes) < _MOST_PASSES:
@@ -195,7 +237,8 @@ class Solver:
         equations = self.system.equations
         progress.doubt(self.snes, bool(conclusion.expected_turbulence(equations)))
         by_height = regime.expected(equations).rayleigh  # as the progress lines give it
-        convergence = self._recorder.solve(self.x, by_height, self.system.rows.round_off)
+        with self.system.in_pseudo_time():
+            convergence = self._recorder.solve(self.x, by_height, self.system.rows.round_off)
         self._solved_ra = self.system.coefficients.ra if convergence.converged else None
         return convergence
 
@@ -294,9 +337,11 @@ class Solver:
 
 def _size(system: System) -> presets.Size:
     spaces = system.spaces
-    resolved = system.cell_peclet <= multigrid_peclet(spaces.scheme)
+    stabilized = system.equations.is_stabilized
+    resolved = stabilized or system.cell_peclet <= multigrid_peclet(spaces.scheme)
     further = tuple((name, spaces.fields[name].split) for name in spaces.scalars if name != TEMPERATURE)
-    return presets.Size(system.mesh.dim, spaces.layout.sizes[1], system.comm.size, resolved, not spaces.split, further)
+    sizes = system.mesh.dim, spaces.layout.sizes[1], system.comm.size
+    return presets.Size(*sizes, resolved, not spaces.split, further, stabilized)
 
 
 def solve(

@@ -39,12 +39,22 @@ _AS_START = Parameters(least_coarseness=1.0)  # with less divergence, a solution
 
 def distribute(problem: Problem, comm: Comm) -> DistributedMesh:
     with logged("BoussMesh"):
-        return joined(problem, problem.mesh.distribute(comm, degree=problem.degree))
+        return joined(
+            problem, problem.mesh.distribute(comm, degree=1 if problem.has_linear_element else problem.degree)
+        )
 
 
 def discretize(problem: Problem, c: Coefficients, mesh: DistributedMesh, condense: str | None) -> Equations:
     with logged("BoussSetUp"):
         return Equations(set_up(problem, c, mesh, scheme_of(problem, mesh.dim, condense)))
+
+
+def needs_upwinding(equations: Equations) -> bool:
+    """What -bouss_stabilize auto asks. A 2D or built-in mesh that is coarse is better refined, which costs little."""
+    problem = equations.problem
+    is_open_to_it = problem.get("stabilize", "auto") == "auto" and problem.element is None and not problem.mesh.shape
+    is_coarse = equations.mesh.dim == 3 and equations.cell_peclet > multigrid_peclet(equations.spaces.scheme)
+    return is_open_to_it and is_coarse and not equations.is_stabilized
 
 
 class System:
@@ -58,6 +68,7 @@ class System:
         """A coarse level solves only the share `load` of the real Rayleigh number, with its own `base` parameters."""
         self.equations, self.spaces, self.mesh, self.comm = equations, equations.spaces, equations.mesh, equations.comm
         self.load, self._halo, self._matrices = load, Halo(self.spaces.layout), Matrices(equations, AUGMENTATION)
+        self.in_pseudo_time = self._matrices.in_pseudo_time
         self._kept: tuple[Array | None, State] = None, NO_STATE
         self._index_sets: dict[str, PETSc.IS] = {}
         self._pressure_space: pressure.PressureSpace | None = None
@@ -77,6 +88,8 @@ class System:
     def restated(self, problem: Problem, temperature: float | None, nudge: bool = False) -> Equations:
         """The equations that `restate` would take; see Equations for a `nudge`."""
         old, problem = self.equations, replace(problem, mesh=self.problem.mesh)
+        if problem.get("stabilize", "auto") == "auto":
+            problem = problem.with_setting("problem", "", "stabilize", self.problem.get("stabilize"))
         if scheme_of(problem, self.mesh.dim, self.spaces.scheme.condense) != self.spaces.scheme:
             raise InputError(
                 "A solver's element, degree and symmetry cannot change, nor can it gain terms or a variable "
@@ -210,7 +223,7 @@ class System:
         """The exact J + shift M, and the matrix to build its preconditioner from. The `rate` matters only where M
         depends on x."""
         with logged("BoussJacobian"):
-            state = self.state(x, at, rate if self.equations.mass_varies else None)
+            state = self.state(x, at, rate if self.equations.mass_varies or self.equations.is_stabilized else None)
             return self._linearize(self._matrices.all_fields, state, shift)
 
     def _linearize(self, fields: tuple[str, ...], state: State, shift: float) -> protocol.Matrices:

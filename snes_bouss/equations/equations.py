@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from functools import cache
+from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,12 +16,14 @@ from snes_bouss.forms.parameters import Parameters
 from snes_bouss.forms.point import Numbers, Point
 from snes_bouss.forms.rows import Rows
 from snes_bouss.forms.weak_form import Nodes, State, WeakForm
-from snes_bouss.physics.base import FLOW, VELOCITY, Physics, Setup
+from snes_bouss.physics import maximum_principle
+from snes_bouss.physics.base import FLOW, HEAT, VELOCITY, Physics, Setup
 from snes_bouss.physics.energy import Energy
 from snes_bouss.physics.flow.flow import Flow
 from snes_bouss.physics.own_terms import OwnTerms
 from snes_bouss.physics.scales import Scales
 from snes_bouss.physics.transport.transported import Transported
+from snes_bouss.physics.upwinding import Upwinding
 from snes_bouss.support.arrays import Array, sum_into
 from snes_bouss.support.errors import InputError
 
@@ -39,15 +42,20 @@ class Equations(WeakForm):
         self.up, self.references, self.scalars = self.flow.up, self.energy.references, self.all_of(Transported)
         if fault := self.fault(*self.references.stated):
             raise InputError(fault)
-        self.terms = [term for piece in pieces if type(piece) not in self.problem.physics for term in piece.terms()]
+        terms = {type(piece): piece.terms() for piece in pieces if type(piece) not in self.problem.physics}
+        self.terms = [term for listed in terms.values() for term in listed]
+        self.unstabilized_terms = [term for kind, listed in terms.items() if kind is not Upwinding for term in listed]
         points: list[Any] = [kind.point for kind in setup.kinds]
         self.foreign, self.point = {term.equation for term in own.foreign}, _joined(*points)
         self.calls_user = bool(self.coefficients.laws or self.foreign or self.problem.physics)
         self.mass_varies = bool(self.foreign or self.flow.compresses)  # with the state; or it may
+        self.is_stabilized = Upwinding in setup.kinds
         self.balance_facets = setup.placement.walls_and_sheets | own.walls()
         self.distants = [distant for piece in pieces for distant in piece.distants()]
         super().__init__(setup.spaces, pieces, self.problem.depends_on_time, like)
 
+        is_steady = self.is_stabilized and not (self.problem.depends_on_time or HEAT in self.foreign)
+        self._bounds = maximum_principle.allowed(self, self.energy) if is_steady else (-inf, inf)
         self.scales: Scales = scaling.measure(self, self.energy, like.scales if like and nudge else None)
         for piece in pieces:
             self.scales = piece.rescaled(self.scales, self)
@@ -69,10 +77,17 @@ class Equations(WeakForm):
         references = {
             f"reference {name}": known[name].reference if name in known else 0.0 for name in self.spaces.fields
         }
+        sizes = {name: known[name].size if name in known else 1.0 for name in self.spaces.scalars}
         of_fluid = [name for name in self.spaces.scalars if self.spaces.fields[name].fluid_only]
         return merged(
             [
-                {"time": at.time, "of the fluid": of_fluid},
+                {
+                    "time": at.time,
+                    "pseudo-time": at.pseudo_time,
+                    "of the fluid": of_fluid,
+                    "bounds": self._bounds,
+                    "sizes": sizes,
+                },
                 references,
                 *(piece.numbers(at, self.scales) for piece in self.pieces),
             ]

@@ -1,6 +1,8 @@
 """The PETSc matrices of a problem's equations, each made when it is first needed and then refilled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -13,12 +15,15 @@ from snes_bouss.fem.layout import Halo, Layout
 from snes_bouss.fem.quantity import ZERO, Quantity, inner
 from snes_bouss.forms.assembly import Operator
 from snes_bouss.forms.cells import CellState
+from snes_bouss.forms.parameters import STATED, Parameters
 from snes_bouss.forms.weak_form import NO_STATE, State
 from snes_bouss.physics.base import PRESSURE, VELOCITY
 from snes_bouss.physics.flow.point import FlowPoint
 from snes_bouss.solvers import protocol
+from snes_bouss.support.parallel import anywhere
 
 _Key = tuple[str, tuple[str, ...]]  # derivative, mass or norm; and the fields
+_PSEUDO_TIME = State({}, Parameters(pseudo_time=True))
 
 
 class Matrices:
@@ -32,6 +37,7 @@ class Matrices:
         self.augmentation, self.all_fields = augmentation, tuple(equations.spaces.fields)
         self._operators: dict[_Key, Operator] = {}
         self._completed: dict[_Key, _Completed] = {}
+        self._in_pseudo_time = False
         self.restate(equations)
 
     def restate(self, equations: Equations) -> None:
@@ -73,9 +79,12 @@ class Matrices:
         if is_split and PRESSURE in fields and sparse not in self._current and not equations.is_anchored(PRESSURE):
             _ignore_pressure_levels(equations, sparse.layout, matrices[0])
             self._current.add(sparse)
-        if equations.mass_varies:
-            self._mass_at = state
-            self._current -= {operator for (kind, _), operator in self._operators.items() if kind == "mass"}
+        if equations.mass_varies or state.rates:
+            self._take_mass_at(
+                replace(state, at=replace(state.at, pseudo_time=True)) if self._in_pseudo_time else state
+            )
+        else:
+            self._take_mass_at(_PSEUDO_TIME if self._in_pseudo_time else NO_STATE)
         if shift:
             sparse.matrix.axpy(shift, self.mass(fields), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         if sparse.preconditioner is not sparse.matrix:
@@ -85,6 +94,22 @@ class Matrices:
                 completed.move_to(partial(equations.far_derivative, state, fields, weights))
         return matrices
 
+    def _take_mass_at(self, state: State) -> None:
+        if state is not self._mass_at:
+            self._mass_at = state
+            self._current -= {operator for (kind, _), operator in self._operators.items() if kind == "mass"}
+
+    @contextmanager
+    def in_pseudo_time(self) -> Iterator[None]:
+        """For a steady solve; see Parameters. Collective."""
+        self._in_pseudo_time = anywhere(self._equations.comm, self._equations.materials["capacity"] != 1)
+        try:
+            yield
+        finally:
+            if self._in_pseudo_time:
+                self._take_mass_at(replace(self._mass_at, at=STATED) if self._mass_at.nodes else NO_STATE)
+            self._in_pseudo_time = False
+
     def mass(self, fields: tuple[str, ...]) -> PETSc.Mat:
         """Its sparse part, at the state of the latest `linearize`."""
         return self._filled(self._operator("mass", fields), lambda cells: cells.mass(fields), self._mass_at, True)
@@ -92,7 +117,7 @@ class Matrices:
     def exact_mass(self) -> PETSc.Mat:
         """Of all fields. It may be multiplied by only after a `linearize` with a shift."""
         sparse = self.mass(self.all_fields)
-        return self._whole("mass", self.all_fields) if self._mass_at is not NO_STATE else sparse
+        return self._whole("mass", self.all_fields) if self._mass_at.nodes else sparse
 
     def norm(self) -> PETSc.Mat:
         """The paper's B-norm: nu |grad u|^2 + kappa |grad T|^2, and likewise for further fields."""

@@ -34,8 +34,11 @@ def scheme_of(problem: Problem, dim: int, condense: str | None) -> Scheme:
 
 def place(problem: Problem, mesh: DistributedMesh) -> Placement:
     """Collective."""
+    kinds = kinds_of(problem)
+    for kind in kinds:
+        problem = kind.on_mesh(problem, mesh)
     placement = Placement(problem, mesh, declared(problem.physics))
-    for kind in kinds_of(problem):
+    for kind in kinds:
         kind.place(problem, placement)
     return placement
 
@@ -55,6 +58,7 @@ def set_up(problem: Problem, c: Coefficients, mesh: DistributedMesh, scheme: Sch
 def pieces_of(setup: Setup) -> list[Physics]:
     """Collective."""
     pieces: list[Physics] = []
-    for kind in (*setup.kinds, OwnTerms):
+    kinds: list[type[Physics]] = [*setup.kinds, OwnTerms]
+    for kind in sorted(kinds, key=lambda kind: kind.comes_last):
         pieces.append(kind(setup, pieces))
     return pieces

@@ -18,12 +18,14 @@ Pullback = list[tuple[int, int, Coefficient]]
 
 @cache
 def table(element: Element, rule: Rule) -> Array:
-    """(rows, q, n): the values, the d reference derivatives, the second ones by `pairs`, and the LINEAR part."""
+    """(rows, q, n): the values, the d reference derivatives, the second ones by `pairs`, and the LINEAR part. The
+    last are the same at all points, and are counted from the end: the MEAN, and the value at each node."""
     rows, at_nodes = element.tabulate(rule.points), element.tabulate(element.nodes)
     # A polynomial's derivative lies in the same element. On a split one it does not, and the second is left out.
     second = [rows[1 + k] @ at_nodes[1 + m] * (not element.split) for k, m in pairs(element.dim)]
     linear = rule.points @ element.values(np.eye(element.dim + 1))
-    return np.concatenate([rows, second, linear[None]])
+    cellwise = np.vstack([element.means, np.eye(element.size)])
+    return np.concatenate([rows, second, [linear], cellwise[::-1, None].repeat(len(linear), axis=1)])
 
 
 def pairs(dim: int) -> list[tuple[int, int]]:
@@ -32,7 +34,7 @@ def pairs(dim: int) -> list[tuple[int, int]]:
 
 def rows_of_order(order: int, dim: int) -> slice:
     """The rows of a table that hold the derivatives of this order. The LINEAR part goes with the second."""
-    return slice(*(0, 1, 1 + dim, None)[order : order + 2])
+    return slice(*(0, 1, 1 + dim, 2 + dim + len(pairs(dim)))[order : order + 2])
 
 
 class Basis:
@@ -75,6 +77,8 @@ class Basis:
                 ]
 
     def pullback(self, component: int, axes: Axes) -> Pullback:
+        if axes and axes < LINEAR:
+            return [(component, axes[0] + 1, 1.0)]
         return self._second_derivative(component, *axes) if len(axes) == 2 else self._pullbacks[component, axes]
 
     def weighted(self, component: int, axes: Axes) -> Pullback:

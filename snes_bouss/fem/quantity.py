@@ -17,11 +17,18 @@ from snes_bouss.support.arrays import Array
 Axes = tuple[int, ...]  # of a derivative, rising
 VALUE: Axes = ()
 LINEAR: Axes = (-1,)  # in the place of a derivative: the linear function that has the field's values at the vertices
+MEAN: Axes = (-2,)  # likewise: the field's mean over the cell
+_FIRST_NODE = -3  # see `at_node`
 Slot = tuple[str, int, Axes]  # a field, a component, and a derivative
 Key = tuple[Slot | None, Slot | None]  # test function, trial function
 Tensor = Any  # a numpy array of Quantities; numpy's types cannot say that `@` gives a Quantity
 Coefficient = Any  # a float, an array (cells,), or an array (q, cells)
 PLAIN: Key = (None, None)
+
+
+def at_node(node: int) -> Axes:
+    """In the place of a derivative: the field's value at one of the cell's nodes."""
+    return (_FIRST_NODE - node,)
 
 
 def times(a: Coefficient, b: Coefficient) -> Coefficient:
@@ -45,6 +52,10 @@ class Quantity:
     @property
     def value(self) -> Coefficient:
         return self.parts.get(PLAIN, 0.0)
+
+    def factor(self, test: Slot) -> "Quantity":
+        """What multiplies one test function."""
+        return Quantity({(None, trial): part for (own, trial), part in self.parts.items() if own == test})
 
     def apply(self, function: Callable[[Array], Array], slope: Callable[[Array], Array]) -> "Quantity":
         """`function` of this quantity, by the chain rule; `slope` is the function's derivative."""

@@ -24,7 +24,7 @@ from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import anywhere
 
-ELEMENTS = ("scott-vogelius", "balanced-taylor-hood", "taylor-hood", "mini")
+ELEMENTS = ("scott-vogelius", "balanced-taylor-hood", "taylor-hood", "mini", "linear")
 CONDENSATIONS = ("all", "flow", "none")
 _HIGHEST_DEGREE = {2: 5, 3: 3}  # by dimension
 
@@ -54,7 +54,9 @@ class Scheme:
 
     @classmethod
     def of(cls, problem: Problem, dim: int, condense: str | None = None) -> "Scheme":
-        element, degree = problem.element or ("scott-vogelius" if dim == 2 else "balanced-taylor-hood"), problem.degree
+        is_split = dim == 2 and problem.get("stabilize") != "on"
+        usual = "linear" if problem.has_linear_element else "scott-vogelius" if is_split else "balanced-taylor-hood"
+        element, degree = problem.element or usual, problem.degree
         if element not in ELEMENTS:
             raise InputError(f"There is no element '{element}'. Use one of {', '.join(ELEMENTS)}.")
         if condense not in (None, *CONDENSATIONS):
@@ -63,7 +65,7 @@ class Scheme:
             raise InputError(
                 "-bouss_element scott-vogelius is offered in 2D only. Use one of the others, or leave the element out."
             )
-        highest = 2 if element == "mini" else _HIGHEST_DEGREE[dim]
+        highest = 2 if element in ("mini", "linear") else _HIGHEST_DEGREE[dim]
         if degree > highest:
             offered = ", ".join(map(str, range(2, highest + 1)))
             raise InputError(
@@ -71,7 +73,7 @@ class Scheme:
             )
         if problem.axisymmetric and dim != 2:
             raise InputError("-bouss_axisymmetric needs a 2D mesh, in which x is the radius and y the axis.")
-        return cls(element, int(degree), bool(problem.axisymmetric), condense or "all")
+        return cls(element, 1 if element == "linear" else int(degree), bool(problem.axisymmetric), condense or "all")
 
     def element_of(self, field: Field, dim: int) -> Element:
         if field.degree:
@@ -82,7 +84,7 @@ class Scheme:
             return elements.split_lagrange(dim, self.degree)
         if self.element == "mini" and field.kind == VECTOR:
             return elements.linear_and_bubble(dim)
-        return elements.lagrange(dim, self.degree - (field.kind == MULTIPLIER))
+        return elements.lagrange(dim, max(1, self.degree - (field.kind == MULTIPLIER)))
 
 
 class Discretization:

@@ -100,6 +100,7 @@ class Outline:
         )
         names = spaces.with_twins(spaces.fields)
         sample: Any = SimpleNamespace(points=points, bases=names, value=lambda *_: _NAUGHT)
+        sample.has_rates = any(name.startswith(RATE) for name in varied)
         sample.unknowns = [*names, *(RATE + name for name in spaces.fields)]
         return self._point(sample, self._data, self._numbers, spaces.with_twins(varied))
 

@@ -11,6 +11,7 @@ class Parameters:
     time: float = 0.0  # at which walls and sources are taken
     thickening: float = 1.0  # multiplies nu and kappa: that lowers Ra and Re, while u and T keep their sizes
     least_coarseness: float = 0.0  # 1 treats any mesh as coarse for the flow; see scales.coarseness
+    pseudo_time: bool = False  # then solids store heat as the fluid does, and do not hold back a steady solve
 
 
 STATED = Parameters()

@@ -2,12 +2,25 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from snes_bouss.fem.basis import Basis, pairs, rows_of_order
-from snes_bouss.fem.quantity import PLAIN, ZERO, Axes, Coefficient, Key, Quantity, Slot, Tensor, frozen, times, vector
+from snes_bouss.fem.basis import Basis, pairs, rows_of_order, table
+from snes_bouss.fem.quantity import (
+    MEAN,
+    PLAIN,
+    ZERO,
+    Axes,
+    Coefficient,
+    Key,
+    Quantity,
+    Slot,
+    Tensor,
+    frozen,
+    times,
+    vector,
+)
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
@@ -16,6 +29,7 @@ BEYOND = " beyond side "  # between a field's name and a side's number: its valu
 
 Data = dict[str, Coefficient]  # 0.0 where a batch has none
 Numbers = Mapping[str, Any]  # the constants of one evaluation
+_Self = TypeVar("_Self", bound="Point")
 
 
 class Sample:
@@ -26,6 +40,10 @@ class Sample:
         self._on_reference: dict[tuple[str, int], Array] = {}
         self._values: dict[Slot, Coefficient] = {}
 
+    @property
+    def has_rates(self) -> bool:
+        return any(name.startswith(RATE) for name in self.unknowns)
+
     def value(self, name: str, component: int, axes: Axes) -> Coefficient:
         if (name, component, axes) not in self._values:
             pullback = self.bases[name.removeprefix(RATE)].pullback(component, axes)
@@ -35,6 +53,8 @@ class Sample:
 
     def _row(self, name: str, component: int, row: int) -> Array:
         basis = self.bases[name.removeprefix(RATE)]
+        if row < 0 or (0 < row <= basis.points.dim and basis.element.degree == 1):  # the same all over a cell
+            return self.unknowns[name][..., component] @ table(basis.element, self.points.rule)[row, 0]
         order = (row > 0) + (row > basis.points.dim)
         if (name, order) not in self._on_reference:
             self._on_reference[name, order] = basis.on_reference(self.unknowns[name], order)
@@ -52,7 +72,15 @@ class Point:
         self, sample: Sample, data: Data, numbers: Numbers, varied: Collection[str] = (), picard: bool = False
     ) -> None:
         self.sample, self.numbers, self._data, self._varied, self._picard = sample, numbers, data, varied, picard
-        self.points = sample.points
+        self.points, self._centred = sample.points, False
+
+    def copy(self: _Self, centred: bool, rates: bool) -> _Self:
+        """With nothing computed yet. If `centred`, its fields and data are their means over each cell. Without `rates`,
+        it adds nothing to a mass matrix."""
+        varied = [name for name in self._varied if rates or not name.startswith(RATE)]
+        other = type(self)(self.sample, self._data, self.numbers, varied, self._picard)
+        other._centred = centred
+        return other
 
     def lagged(self, quantity: Quantity | Tensor) -> Tensor:
         """Marks what a Picard step takes from the last iterate. Newton's method differentiates it like the rest."""
@@ -61,15 +89,17 @@ class Point:
     def data(self, name: str) -> Quantity:
         """What a piece of physics supplies under this name."""
         try:
-            given = Quantity.of(self._data[name])
+            values = self._data[name]
         except KeyError:
             where, known = "on the walls" if self.points.on_facets else "in the cells", ", ".join(self._data)
             raise InputError(f"A term asks for the data '{name}' {where}, which have only {known}.") from None
+        given = Quantity.of(self.points.rule.weights @ values if self._centred and np.ndim(values) == 2 else values)
         return Quantity(given.parts | {(None, (name, 0, ())): 1.0}) if name in self._varied else given
 
     def field(self, name: str, component: int = 0, *axes: int) -> Quantity:
         """A field less its reference value, or its derivative along these axes."""
         parts: dict[Key, Coefficient] = {}
+        axes = axes or MEAN * self._centred
         if name in self.sample.unknowns:
             parts[PLAIN] = self.sample.value(name, component, axes)
         elif name.removeprefix(RATE) not in self.sample.bases:

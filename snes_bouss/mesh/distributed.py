@@ -224,7 +224,7 @@ def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
     count = comm.bcast(len(cells))
     if comm.size == 1:
         return np.arange(count)
-    order = _by_bisection(points[cells].mean(axis=1))  # PETSc's `simple` partitioner cuts this order into equal runs
+    order = by_bisection(points[cells].mean(axis=1))  # PETSc's `simple` partitioner cuts this order into equal runs
     plex = PETSc.DMPlex().createFromCellList(
         dim, cells[order].astype(PETSc.IntType), points, interpolate=False, comm=comm
     )
@@ -240,7 +240,7 @@ def _partition(whole: Triangulation | None, dim: int, comm: Comm) -> Array:
     return np.sort(request.reply(order[request.send(origins[origins < count])]))
 
 
-def _by_bisection(centres: Array) -> Array:
+def by_bisection(centres: Array) -> Array:
     """An order in which any run of cells is compact: the mesh is halved again and again across its longest side."""
     order = np.arange(len(centres))
     for level in range(min(12, len(centres).bit_length() - 3)):

@@ -8,12 +8,15 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.support.errors import InputError
 from snes_bouss.support.parallel import Comm
 
 # For a solve with the default element and solver, by dimension
 _BYTES_PER_CELL = {2: 30_000, 3: 50_000}
 _UNKNOWNS_PER_CELL, _ENTRIES_PER_CELL = {2: 28, 3: 7}, {2: 450, 3: 800}
+_BYTES_PER_RANK = 150e6
+_LINEAR = 4  # sixteenths of these, for the linear element
 
 
 def node_memory(root: Path = Path("/")) -> int:
@@ -34,9 +37,16 @@ def default_limits(comm: Comm, degree: int = 2) -> dict[int, int]:
     largest = int(np.iinfo(PETSc.IntType).max)
     return {
         dim: min(memory // size, largest // _UNKNOWNS_PER_CELL[dim], comm.size * largest // _ENTRIES_PER_CELL[dim])
-        // round((degree / 2) ** 4)  # as the entries of a cell's matrix grow
+        * 16
+        // max(degree**4, _LINEAR)  # as the entries of a cell's matrix grow
         for dim, size in _BYTES_PER_CELL.items()
     }
+
+
+def likely_memory(mesh: DistributedMesh, degree: int) -> float:
+    """In bytes, on all ranks."""
+    of_cell = _BYTES_PER_CELL[mesh.dim] * max(degree**4, _LINEAR) / 16
+    return float(of_cell * mesh.cell_counts.sum() + _BYTES_PER_RANK * mesh.comm.size)
 
 
 class MeshTooLarge(InputError):

@@ -41,6 +41,11 @@ def jacobians(corners: Array) -> Array:
     return (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
 
 
+def gradients(corners: Array) -> Array:
+    """(cells, d + 1, d) gradients of the barycentric coordinates. Each points from its facet into the cell."""
+    return barycentric_gradients(corners.shape[2]) @ np.linalg.inv(jacobians(corners))
+
+
 def volumes(corners: Array) -> Array:
     """(cells,) areas or volumes, whatever the orientation."""
     return np.abs(np.linalg.det(jacobians(corners))) / factorial(corners.shape[2])

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from math import ceil, isfinite, log10
+from math import ceil, inf, isfinite, log10
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from snes_bouss.mesh import limits
 from snes_bouss.mesh.built_in import BUILT_IN, LONG
 from snes_bouss.mesh.distributed import DistributedMesh, distribute
+from snes_bouss.mesh.fit import Fit
 from snes_bouss.mesh.refine import onto_curves, refine
 from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError, suggestion
@@ -22,20 +23,28 @@ from snes_bouss.support.parallel import Comm
 _USUAL_DECADES = {2: 6, 3: 5}  # a box with a given n is graded as for this log10(Ra), by dimension
 _SLOT_STRETCH, _LAYER_STRETCH = 1.6, 1.0  # an upright slot's eddies are long, but a level layer's rolls are round
 _FEWEST_HALVED = {2: 8, 3: 6}  # cells across, by dimension
-_FINER = 1.5  # from one box to the next; refinement would cost 8 times as much in 3D
+_COARSEST = 0.25  # fineness
+_CAD = ".step", ".stp", ".brep", ".iges", ".igs"
+FINER = 1.5  # from one box, or one mesh of a CAD file, to the next; refinement would cost 8 times as much in 3D
 
 
 @dataclass(frozen=True)
 class Mesh:
     """`source`, refined `refine` times and then multiplied by `scale`.
 
-    The source is a built-in mesh's name, the path of a mesh file or a .geo script, a Netgen mesh or geometry, or a
-    DMPlex. `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
+    The source is a built-in mesh's name, the path of a mesh file, a CAD file or a .geo script, a Netgen mesh or
+    geometry, or a DMPlex.
+
+    `n` is the number of cells per unit length of a built-in mesh or a geometry, and `grading` the strength of
     their crowding at a box's walls; a built-in mesh takes both from the Rayleigh number if `n` is None. `height` is
     that of `cavity`. `max_cells` replaces the limit that memory sets. `flatten` reads an extruded mesh as 2D.
 
     With a `stretch`, which a long cavity with no `n` chooses itself, `n` counts across the short side only. The long
     side is graded at its ends, and between them its cells are that many times as long as the widest ones across.
+
+    `wall_layers` lines the walls with so many thin layers of cells; a CAD file has them by default. Its mesh need not
+    follow curves below `least_feature`, in metres. `fineness` divides the sizes of its cells, and `room` multiplies the
+    distances to its surroundings.
     """
 
     source: Any = "cavity"
@@ -47,6 +56,11 @@ class Mesh:
     max_cells: int | None = None
     flatten: bool = False
     stretch: float | None = field(default=None, kw_only=True)
+    wall_layers: int | None = field(default=None, kw_only=True)
+    least_feature: float | None = field(default=None, kw_only=True)
+    room: float = field(default=1.0, kw_only=True)
+    fineness: float = field(default=1.0, kw_only=True)
+    fit: Fit | None = field(default=None, kw_only=True, repr=False)  # from its problem, if it `is_fitted`
 
     def __post_init__(self) -> None:
         if isinstance(self.source, PETSc.DM):
@@ -65,6 +79,17 @@ class Mesh:
             raise InputError("Only the mesh 'cavity' has a height to set.")
         if self.stretch is not None and not (self.shape == "cavity" and 0.1 <= self.stretch <= 100):
             raise InputError("Only the mesh 'cavity' has a stretch, and it must be from 0.1 to 100.")
+        if not (self.wall_layers is None or (isinstance(self.wall_layers, Integral) and 0 <= self.wall_layers <= 40)):
+            raise InputError(f"-bouss_wall_layers must be a whole number from 0 to 40, not {self.wall_layers}.")
+        for option, given, default, low, high in (
+            ("least_feature", self.least_feature, None, 0.0, inf),
+            ("surround_size", self.room, 1.0, 0.1, 20.0),
+            ("mesh_fineness", self.fineness, 1.0, _COARSEST, 20.0),
+        ):
+            if given != default and not self.is_cad:
+                raise InputError(f"-bouss_{option} is for a CAD file: .step, .brep or .iges. Leave it out.")
+            if given is not None and not low <= given < high:
+                raise InputError(f"-bouss_{option} must be at least {low:g} and below {high:g}, not {given}.")
         if self.n is not None and self.shape is None and not hasattr(self.source, "GenerateMesh"):
             raise InputError("Only a built-in mesh has a resolution n to set. Refine any other mesh instead.")
 
@@ -94,13 +119,25 @@ class Mesh:
         return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "mesh from Python"
 
     @property
+    def is_cad(self) -> bool:
+        return isinstance(self.source, str | os.PathLike) and self.name.lower().endswith(_CAD)
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether its cells depend on the problem's walls and heating."""
+        return self.is_cad or bool(self.wall_layers)
+
+    @property
     def _is_box(self) -> bool:
         return self.shape is not None and BUILT_IN[self.shape].gradings is not None
 
     def settings(self) -> dict[str, Any]:
         """Plain values, for JSON."""
         numbers = {name: np.array(getattr(self, name)).item() for name in ("n", "grading", "height", "scale", "refine")}
-        unusual = {"stretch": self.stretch and float(self.stretch), "flatten": bool(self.flatten)}
+        unusual: dict[str, Any] = {"stretch": self.stretch and float(self.stretch), "flatten": bool(self.flatten)}
+        unusual |= {"fit": self.fit and asdict(self.fit)}
+        fitted = {name: getattr(self, name) for name in ("wall_layers", "least_feature", "room", "fineness")}
+        numbers |= fitted if self.is_fitted else {}
         return {"name": self.name, **numbers, **{name: value for name, value in unusual.items() if value}}
 
     def resolved(self, rayleigh: float, degree: int = 2) -> "Mesh":
@@ -123,9 +160,11 @@ class Mesh:
         return replace(self, n=n, grading=grading, stretch=stretch)
 
     def coarser(self) -> "Mesh | None":
-        """The same domain with cells of twice the size, or None."""
+        """The same domain with cells of up to twice the size, or None."""
         if self.refine:
             return replace(self, refine=self.refine - 1)
+        if self.is_cad:
+            return replace(self, fineness=self.fineness / FINER) if self.fineness >= FINER * _COARSEST else None
         if (
             self.shape is None
             or self.n is None
@@ -137,7 +176,9 @@ class Mesh:
     def finer(self) -> "Mesh":
         """The next mesh in a study of convergence."""
         if self._is_box and self.n and not self.refine:
-            return replace(self, n=2 * ceil(self.n * _FINER / 2))
+            return replace(self, n=2 * ceil(self.n * FINER / 2))
+        if self.is_cad and not self.refine:  # a new mesh follows the true surfaces
+            return replace(self, fineness=self.fineness * FINER)
         return replace(self, refine=self.refine + 1)
 
     def distribute(self, comm: Comm, straight: bool = False, degree: int = 2) -> DistributedMesh:
@@ -149,11 +190,15 @@ class Mesh:
 
         def build() -> Triangulation:
             whole = self.resolved(0.0)._triangulate(most)
-            if not self.flatten:
-                return whole
-            from snes_bouss.mesh.readers.extrusion import flatten
+            if self.flatten:
+                from snes_bouss.mesh.readers.extrusion import flatten
 
-            return flatten(whole)
+                whole = flatten(whole)
+            if self.wall_layers and not self.is_cad:
+                from snes_bouss.mesh.fitted import with_layers
+
+                whole = with_layers(whole, self)
+            return whole
 
         mesh = distribute(build, comm)
         limits.check_size(int(mesh.cell_counts.sum()), mesh.dim, self.refine, most[mesh.dim])
@@ -186,6 +231,10 @@ class Mesh:
             return shape.build(self.n, self.height, self.grading or 0.0, self.stretch)
         if isinstance(source, Triangulation):
             return source
+        if self.is_cad:
+            from snes_bouss.mesh.fitted import of_cad_file
+
+            return of_cad_file(self, most[3])
         if isinstance(source, str) and "." not in source and not os.path.exists(source):
             raise InputError(
                 f"There is no mesh '{source}'.{suggestion(source, BUILT_IN)} Use {', '.join(BUILT_IN)} or a file."

@@ -14,7 +14,8 @@ import numpy as np
 from snes_bouss.forms.discretization import Discretization, Scheme
 from snes_bouss.forms.field import VECTOR
 from snes_bouss.forms.fields import Fields
-from snes_bouss.mesh.distributed import DistributedMesh
+from snes_bouss.mesh.distributed import DistributedMesh, distribute
+from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.output.files import PathLike, replacing_shared
 from snes_bouss.physics.energy import Energy
 from snes_bouss.physics.flow.flow import Flow
@@ -75,6 +76,19 @@ class Checkpoint:
             raise self.refuse_mesh("its cells lie elsewhere")
         stored = dict(zip(self.header["fields"], values, strict=True))
         return Fields(spaces, {name: stored[name] for name in spaces.fields})
+
+    def cells(self, comm: Comm) -> DistributedMesh:
+        """The stored cells, straight, and each apart from its neighbours. That is enough to sample the fields."""
+
+        def build() -> Triangulation:
+            dim, count = self.header["dimension"], self.header["cells"]
+            with _opened(self.path) as file:
+                file.seek(self.offset)
+                records = np.frombuffer(file.read(8 * self.header["record"] * count), "<f8").reshape(count, -1)
+            points = records[:, : dim * (dim + 1)].reshape(-1, dim).astype(float)
+            return Triangulation(points, np.arange(len(points)).reshape(count, -1))
+
+        return distribute(build, comm)
 
     def _records(self, mesh: DistributedMesh) -> Array:
         width, comm = self.header["record"], mesh.comm

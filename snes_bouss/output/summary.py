@@ -48,6 +48,7 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "outside_temperature": solution.outside_temperature,
         "scales": {name: getattr(solution.scales, name) for name in ("length", "speed", "temperature", "reference")},
         "max_speed": solution.max_speed,
+        "stabilized": solution.results.get("upwinded_cells", 0.0) > 0,
         **solution.results,
         "probes": probes.rows(),
         "seconds": solution.seconds,
@@ -57,7 +58,7 @@ def summarize(solution: Findings, probes: Samples) -> dict[str, Any]:
         "versions": versions(),
     }
     if solution.resolution:
-        names = ("error", "of_hottest", "worst_point", "left_out")
+        names = ("error", "of_hottest", "worst_point", "left_out", "of_two_meshes")
         summary["resolution"] = {name: getattr(solution.resolution, name) for name in names}
     if solution.accuracy:
         accuracy = asdict(solution.accuracy)

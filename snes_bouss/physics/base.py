@@ -17,6 +17,7 @@ from snes_bouss.forms.parameters import Parameters
 from snes_bouss.forms.point import Data, Point
 from snes_bouss.forms.term import Term
 from snes_bouss.forms.weak_form import State, WeakForm
+from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.physics.scales import Scales
 from snes_bouss.problem.coefficients import Coefficients
 from snes_bouss.problem.placement import Placement
@@ -55,6 +56,7 @@ class Physics:
     condenses: ClassVar[str] = "flow"  # the most that Scott-Vogelius may eliminate; see Scheme
     varies_viscosity: ClassVar[bool] = False  # smoothly in space, which needs the symmetric stress
     varies_density: ClassVar[bool] = False  # so that the velocity has a divergence
+    comes_last: ClassVar[bool] = False  # after the user's own physics and terms, as it builds on all equations
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -70,6 +72,11 @@ class Physics:
     def thinning(cls, problem: Problem) -> float:
         """The factor on Ra that would make the heat's layers as thin as this piece's, for a built-in mesh."""
         return 1.0
+
+    @classmethod
+    def on_mesh(cls, problem: Problem, mesh: DistributedMesh) -> Problem:
+        """The problem with the walls and regions that this piece implies, once the mesh's are known. Collective."""
+        return problem
 
     @classmethod
     def place(cls, problem: Problem, placement: Placement) -> None:

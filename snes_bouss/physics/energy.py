@@ -143,7 +143,10 @@ class Energy(Transported):
     # Terms
 
     def capacity(self, at: HeatPoint) -> Quantity:  # type: ignore[override]
-        return at.data("capacity") + at.porosity * (at.density - 1)
+        return (1.0 if at.numbers["pseudo-time"] else at.data("capacity")) + at.porosity * (at.density - 1)
+
+    def mixing(self, at: HeatPoint) -> Quantity:  # type: ignore[override]
+        return at.kappa * at.conductivity
 
     def diffused(self, at: HeatPoint) -> Tensor:  # type: ignore[override]
         return at.conduction

@@ -40,14 +40,16 @@ class Materials(Physics):
 
     @classmethod
     def completed(cls, problem: Problem) -> Problem:
-        return replace(problem, regions={name: _filled(name, each, problem) for name, each in problem.regions.items()})
+        regions = {
+            name: filled(each, f"-bouss_region_{name}_material", problem) for name, each in problem.regions.items()
+        }
+        return replace(problem, regions=regions)
 
 
-def _filled(name: object, region: Region, problem: Problem) -> Region:
+def filled(region: Region, option: str, problem: Problem) -> Region:
     """With its material's properties, where it states none of its own."""
     if (stated := region.get("material")) is None:
         return region
-    option = f"-bouss_region_{name}_material"
     material = plain_name(str(stated)).replace("aluminum", "aluminium").replace("fr_4", "fr4")
     if material not in MATERIALS:
         nearest = " or ".join(get_close_matches(material, MATERIALS, n=3, cutoff=0.5))

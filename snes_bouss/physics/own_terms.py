@@ -12,7 +12,7 @@ from snes_bouss.support.errors import InputError
 
 
 class OwnTerms(Physics):
-    """The last piece of every problem. `foreign` are the terms that the package did not write; they may do anything."""
+    """A piece of every problem. `foreign` are the terms that the package did not write; they may do anything."""
 
     def __init__(self, setup: Setup, earlier: Sequence[Physics]) -> None:
         super().__init__(setup, earlier)

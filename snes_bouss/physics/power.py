@@ -24,6 +24,10 @@ class Power(Physics):
     )
 
     @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return any(part.get("power") is not None for _, _, part in problem.parts())
+
+    @classmethod
     def completed(cls, problem: Problem) -> Problem:
         for _, _, part in problem.parts():
             for formula in formulas_in(part.get("power")):

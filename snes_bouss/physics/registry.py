@@ -14,6 +14,7 @@ _REGISTERED = [
     "energy:Energy",
     "materials:Materials",
     "power:Power",
+    "parts:Parts",
     "radiation.radiation:Radiation",
     "radiation.outside:OutsideRadiation",
     "conduction:Contact",
@@ -21,6 +22,7 @@ _REGISTERED = [
     "species:Species",
     "gas:Gas",
     "porous:Porous",
+    "upwinding:Upwinding",
 ]
 BUILT_IN: list[type[Physics]] = [resolve_name(f"{__package__}.{name}") for name in _REGISTERED]
 

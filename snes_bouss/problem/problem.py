@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from snes_bouss.mesh.built_in import BUILT_IN
+from snes_bouss.mesh.fit import Fit
 from snes_bouss.mesh.groups import plain_name
 from snes_bouss.mesh.source import Mesh
 from snes_bouss.problem.coefficients import Coefficients, from_numbers
@@ -20,6 +21,7 @@ from snes_bouss.problem.walls import FLOW_CONDITIONS, THERMAL_CONDITIONS, Region
 from snes_bouss.support.errors import InputError
 
 _TEMPERATURES = ("temperature", "ambient", "robin")
+_USUAL_RISE = 30.0  # K, to size a mesh by where no number says more
 _ROOM = 20.0  # degrees Celsius: a first guess at the fluid's temperature, where no wall states a constant one
 
 
@@ -58,6 +60,8 @@ class Problem(Stated):
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             object.__setattr__(self, "mesh", Mesh(self.mesh))
+        if self.fluid is None and self.get("surround") is not None:
+            object.__setattr__(self, "fluid", "air")
         if isinstance(self.fluid, str):
             object.__setattr__(self, "fluid", Fluid(self.fluid))
         if not (isinstance(self.degree, Integral) and 2 <= self.degree <= 5):
@@ -121,6 +125,11 @@ class Problem(Stated):
     def is_heated(self) -> bool:
         """Whether a source or a flux puts heat in, or takes it out."""
         return any(part.get(name) for _, _, part in self.parts() for name in ("heat_source", "heat_flux", "power"))
+
+    @property
+    def has_linear_element(self) -> bool:
+        """It is the default for a CAD file, where small features and not the flow set the number of cells."""
+        return self.element == "linear" or (self.element is None and self.degree == 2 and self.mesh.is_cad)
 
     @property
     def radiates(self) -> bool:
@@ -193,6 +202,8 @@ class Problem(Stated):
     def with_resolved_mesh(self, thinning: float = 1.0) -> "Problem":
         """With a built-in mesh's resolution chosen from what is known before meshing, for layers as thin as at
         `thinning` times its Ra."""
+        if self.mesh.is_fitted and self.mesh.fit is None:
+            return replace(self, mesh=replace(self.mesh, fit=self._fit(thinning))).with_resolved_mesh(thinning)
         c, length = self.coefficients(), self.mesh.scale
         walls = self.all_walls().values()
         # A built-in mesh's walls and its one region are about as large as a unit box's.
@@ -212,6 +223,28 @@ class Problem(Stated):
         forced = (max(speeds, default=0.0) / min(c.nu, c.kappa)) ** 2 / length  # layers as thin as at this Ra
         ra = thinning * max(c.ra * difference / thinnest, float(forced))
         return replace(self, mesh=self.mesh.resolved(ra, self.degree))
+
+    def _fit(self, thinning: float) -> Fit:
+        c, walls, stated = self.coefficients(), self.all_walls(), self.wall_temperatures() or [0.0]
+        power, flux, source = (
+            total([_size(part.get(name)) for _, _, part in self.parts()]) / c.conductivity
+            for name, total in (("power", sum), ("heat_flux", max), ("heat_source", max))
+        )
+        difference = max(stated) - min(stated) or (0.0 if power + flux + source else _USUAL_RISE if self.fluid else 1.0)
+        speeds = [
+            np.linalg.norm(w.velocity) for w in walls.values() if not (w.velocity is None or callable(w.velocity))
+        ]
+        periodic = [name for key, wall in walls.items() if wall.periodic is not None for name in (key, wall.periodic)]
+        return Fit(
+            None if self.gravity is None else tuple(self.up(3 if self.mesh.is_cad else len(self.gravity)).tolist()),
+            *(thinning * c.ra, difference, power, flux, source * c.source_unit * c.conductivity / c.kappa),
+            forcing=float(max(speeds, default=0.0)) / min(c.nu, c.kappa),
+            surrounded=self.get("surround") is not None,
+            solids=tuple(str(name) for name, region in self.regions.items() if region.solid),
+            unlined=tuple(str(name) for name, wall in walls.items() if wall.conditions(FLOW_CONDITIONS)),
+            periodic=tuple(map(str, periodic)),
+            named=tuple(map(str, [*walls, *periodic])),
+        )
 
 
 def constants(wall: Wall, conditions: Sequence[str] = _TEMPERATURES) -> list[tuple[str, float]]:

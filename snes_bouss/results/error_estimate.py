@@ -16,6 +16,7 @@ class Resolution:
     by_cell: Array = field(repr=False)  # (cells,) this rank's parts of `error`
     of_cells: float = 0.0  # what `error` would be, were no heat flow infinite
     of_polygons: float = 0.0  # the size of what straight cells along a curve leave out
+    of_two_meshes: bool = False  # whether it is no rough judgement, but a comparison; see two_meshes.py
 
 
 @dataclass(frozen=True)

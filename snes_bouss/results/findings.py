@@ -15,7 +15,7 @@ from snes_bouss.forms.point import Point
 from snes_bouss.forms.weak_form import State
 from snes_bouss.mesh.built_in import shape_factor
 from snes_bouss.mesh.distributed import DistributedMesh
-from snes_bouss.physics.base import PRESSURE
+from snes_bouss.physics.base import HEAT, PRESSURE, TEMPERATURE
 from snes_bouss.physics.registry import kinds_of
 from snes_bouss.physics.scales import Scales
 from snes_bouss.physics.transport.references import References
@@ -145,15 +145,16 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
     comm, solid = equations.comm, equations.placement.solid
     with np.errstate(all="ignore"):
         fields, heat = equations.fields(state), wall_heat(equations, state)
-        fluid_range = global_range(comm, fields.temperature[~solid])
+        temperature = _without_false_peaks(equations, state, fields.temperature)
+        fluid_range = global_range(comm, temperature[~solid])
         results = merged([piece.results(equations, state) for piece in equations.pieces])
         of_fluid = [name for name in fields.spaces.scalars if fields.spaces.fields[name].fluid_only]
         shown = fields.changed(**{name: fields.values[name] * ~solid[:, None, None] for name in of_fluid})
-        regions = by_region(equations, fields.temperature, heat.generated)
+        regions = by_region(equations, temperature, heat.generated)
         return {
             "regions": regions,
             "boundaries": by_boundary(equations, state, fields, heat),
-            "hottest": hottest(equations, fields.temperature, regions),
+            "hottest": hottest(equations, temperature, regions),
             **{name: getattr(equations, name) for name in ("problem", "coefficients", "scales", "references", "mesh")},
             "solid": solid,
             "up": equations.up,
@@ -166,11 +167,24 @@ def gather(equations: Equations, state: State) -> dict[str, Any]:
             "heat_carried": heat.by_boundary(heat.carried),
             "heat_radiated": heat.by_boundary(heat.radiated),
             "radiation_left_out": None,
-            "temperature_range": global_range(comm, fields.temperature),
+            "temperature_range": global_range(comm, temperature),
             "fluid_range": fluid_range,
             "max_speed": global_max(comm, np.linalg.norm(fields.velocity, axis=2)),
             "regime": regime.assess(equations, fluid_range[1] - fluid_range[0], state.at.buoyancy),
         }
+
+
+def _without_false_peaks(equations: Equations, state: State, temperature: Array) -> Array:
+    """Upwinding can leave the fluid behind a part a little hotter than the part. In a steady state, fluid with no
+    source of its own is no hotter than the solids and the walls."""
+    placement, space = equations.placement, equations.spaces[TEMPERATURE]
+    if not equations.is_stabilized or state.rates or HEAT in equations.foreign:
+        return temperature
+    data = zip(equations.batches, equations.conditions(state.at.time).data, strict=True)
+    heated = equations.by_cell([batch.points.integrate(np.abs(each[0]["heating"]))[:, 0] for batch, each in data]) > 0
+    may_peak = (space.touching(placement.solid | heated) | space.touching(placement.walls_and_sheets))[space.cell_nodes]
+    ceiling = global_range(equations.comm, temperature[may_peak])[1]
+    return np.where(may_peak, temperature, np.minimum(temperature, np.nextafter(ceiling, -inf)))
 
 
 def _true_pressure(equations: Equations, state: State, fields: Fields) -> Array:

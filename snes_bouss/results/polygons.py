@@ -17,7 +17,7 @@ def straightened_walls(equations: Equations) -> tuple[list[str], float]:
     A polygon that turns by an angle a at each corner lies inside its circle by a^2 / 12 of the radius, on average.
     """
     mesh, dim = equations.mesh, equations.mesh.dim
-    if mesh.midpoints is not None or equations.problem.mesh.shape:
+    if mesh.midpoints is not None or equations.problem.mesh.shape or equations.problem.mesh.is_cad:
         return [], 0.0
     material = np.repeat((equations.materials["conductivity"] + 1e30 * equations.placement.solid)[:, None], dim + 1, 1)
     cell, side = np.nonzero(equations.placement.walls_and_sheets | (material < mesh.across(material)))

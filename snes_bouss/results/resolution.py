@@ -119,7 +119,7 @@ def _tested(equations: Equations, fields: Fields, state: State, element: Element
         for cells in states:
             points: list = cells.points(spaces.evolving, picard=True)
             for on_walls, at in enumerate(points):
-                whole = sum((term.at(at) for term in equations.terms if term.on_walls == on_walls), ZERO)
+                whole = sum((term.at(at) for term in equations.unstabilized_terms if term.on_walls == on_walls), ZERO)
                 if spaces.split and not (on_walls or spaces.scheme.is_balanced):
                     whole += -Quantity.of(_missed_pressure(at)) * at.grad_v.trace()
                 tested = Quantity({key: part for key, part in whole.parts.items() if key[0] and key[0][0] != PRESSURE})

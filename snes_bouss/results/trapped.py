@@ -1,8 +1,8 @@
 """Heat that has no way out, so that a steady solve must fail."""
 
 from snes_bouss.equations.equations import Equations
+from snes_bouss.physics.maximum_principle import heating_range
 from snes_bouss.problem.walls import OUTLETS
-from snes_bouss.results.bounds import heating_range
 from snes_bouss.support.parallel import global_range
 
 _LEVEL = 1e-6  # of the length's scale

@@ -32,21 +32,26 @@ class CoarseSpace:
     P^T A P, so that it can be factored.
 
     `damping` is about what a time step of one time scale would add to the diagonal of A, and a little below zero for
-    the pressure. `coarser` is a space of the same kind for P^T A P.
+    the pressure. `coarser` is a space of the same kind for P^T A P. If the rows of one field are not all scaled
+    alike, `tests` is P with that scaling undone, and stands for the first P in these products.
     """
 
     prolongation: PETSc.Mat
     diagonal: PETSc.Vec
     damping: PETSc.Vec | None = None
     coarser: "CoarseSpace | None" = None
+    tests: PETSc.Mat | None = None
+    surplus: float = 0.0  # a share of A's own diagonal, which a smoother adds with the damping
 
     def shared(self) -> "CoarseSpace":
         """With new references to the same objects."""
         coarser = self.coarser and self.coarser.shared()
-        return CoarseSpace(copy(self.prolongation), copy(self.diagonal), copy(self.damping), coarser)
+        return CoarseSpace(
+            copy(self.prolongation), copy(self.diagonal), copy(self.damping), coarser, copy(self.tests), self.surplus
+        )
 
     def destroy(self) -> None:
-        for part in filter(None, (self.prolongation, self.diagonal, self.damping, self.coarser)):
+        for part in filter(None, (self.prolongation, self.diagonal, self.damping, self.coarser, self.tests)):
             part.destroy()
 
 

@@ -15,6 +15,7 @@ from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.physics import conduction, gas, porous
 from snes_bouss.physics.flow import terms as momentum
 from snes_bouss.physics.transport.terms import TransportTerms
+from snes_bouss.physics.upwinding import within_bounds
 from tests.meshes import square
 
 pytestmark = pytest.mark.parallel
@@ -80,6 +81,8 @@ PROBLEMS = {
         right=Wall(outflow=True),
         left=Wall(concentration_flux=2),
     ),
+    "upwinded": everything(2, axisymmetric=True, stabilize="on", nu=1e-2, kappa=1e-2),
+    "linear": replace(everything(3, element="linear", nu=1e-2, kappa=1e-2), emissivity=None),
     "curved Scott-Vogelius": everything(2),
     "about an axis": everything(2, axisymmetric=True, degree=3),
     "3D": replace(everything(3), emissivity=None),
@@ -120,6 +123,9 @@ def test_each_terms_derivative_agrees_with_finite_differences(solver):
     ]
     idle = [scalar.production for scalar in equations.scalars[1:]]
     idle += [gas.compression] * (not equations.flow.boundary.closed.any())
+    idle += [
+        term.integrand for term in equations.terms if getattr(term.integrand, "func", 0) is within_bounds
+    ]  # in time
     for term in (term for term in equations.terms if term.integrand not in idle):
         size = error = 0.0
         for here, direction in zip(*states, strict=True):
@@ -143,7 +149,7 @@ def test_each_terms_derivative_agrees_with_finite_differences(solver):
                         difference -= np.einsum("cab,cb->ca", blocks[row, column], along)
                 error = max(error, np.abs(difference).max())
         size, error = (max(solver.comm.allgather(value)) for value in (size, error))
-        assert error < 1e-7 * size, term.integrand.__name__
+        assert error < 1e-7 * size, term.integrand
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -12,7 +12,7 @@ from snes_bouss.mesh.triangulation import Triangulation
 from snes_bouss.support.errors import InputError
 
 _BYTES_PER_CELL = 400  # more than any format needs
-_FORMATS = ".msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu or .vtk"
+_FORMATS = ".msh, .geo, .vol, .med, .inp, .su2, .xdmf, .vtu, .vtk, .step, .brep or .iges"
 
 
 def read_file(path: str | os.PathLike[str], max_cells: int) -> Triangulation:

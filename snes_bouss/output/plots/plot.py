@@ -12,11 +12,12 @@ import numpy as np
 from snes_bouss.forms.fields import Fields
 from snes_bouss.output.files import PathLike, replacing
 from snes_bouss.output.plots.labels import draw_walls, largest_walls, thin_tick_labels
+from snes_bouss.output.plots.part import temperature_panel
 from snes_bouss.output.plots.plot_data import Section, sample
 from snes_bouss.results.findings import Findings
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
-from snes_bouss.support.parallel import on_root
+from snes_bouss.support.parallel import anywhere, on_root
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 _SLENDEREST = 10  # of the domains that are drawn to scale: the longer side over the shorter
@@ -35,6 +36,8 @@ def check_format(path: PathLike) -> str:
 def write_plot(path: PathLike, solution: Findings, more: Sequence[Panel] = (), mode: Fields | None = None) -> None:
     """The solution, with a `mode` of disturbance beside it and `more` panels under it. Collective."""
     kind, section = check_format(path), sample(solution)
+    if solution.problem.mesh.is_cad and anywhere(solution.mesh.comm, solution.solid):
+        more = [temperature_panel(solution, section.unit), *more]
     of_mode = None if mode is None else sample(replace(solution, fields=mode))
 
     def draw() -> None:

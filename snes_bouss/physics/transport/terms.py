@@ -6,7 +6,7 @@ from snes_bouss.physics.flow.point import FlowPoint
 
 
 class TransportTerms:
-    """Of the field `name`, whose data have this `prefix`. A subclass may change the first four."""
+    """Of the field `name`, whose data have this `prefix`. A subclass may change the first five."""
 
     name: str
     prefix: str
@@ -14,9 +14,13 @@ class TransportTerms:
     def capacity(self, at: FlowPoint) -> Quantity:
         return at.porosity * at.density
 
+    def mixing(self, at: FlowPoint) -> Quantity:
+        """Its diffusivity in the fluid."""
+        return Quantity.of(at.numbers[f"diffusivity {self.name}"])
+
     def diffused(self, at: FlowPoint) -> Tensor:
         """Minus the flux by diffusion."""
-        return at.numbers[f"diffusivity {self.name}"] * at.grad(self.name)
+        return at.grad(self.name) * self.mixing(at)
 
     def source(self, at: FlowPoint) -> Quantity | float:
         """How fast it changes in a parcel of fluid, besides by diffusion."""

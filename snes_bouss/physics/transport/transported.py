@@ -201,7 +201,8 @@ class Transported(TransportTerms, Physics):
     def terms(self) -> list[Term]:
         scheme, crossed = self.spaces.scheme, self.placement.has(*CROSSED)
         # Where Scott-Vogelius's flux is no longer free of divergence at each point, it still promises a balance.
-        skew = not (self.spaces.split and (scheme.axisymmetric or self.flow.compresses))
+        # The linear element's test functions are the pressure's, so its continuity keeps a uniform scalar uniform.
+        skew = not (self.spaces.split and (scheme.axisymmetric or self.flow.compresses)) and scheme.degree > 1
         terms = [
             (self.storage, False, "stored", True),
             (self.convection if skew else self.conservative_convection, False, MOVED, True),

@@ -21,10 +21,14 @@ _STILL = 1e-9  # of the speed's scale
 _DISTORTING = 0.2  # of the dynamic pressure, which changes the speed by about a tenth
 _IMBALANCE = 0.02  # of the heat that passes
 _OVERSHOOT = 0.01  # of the rise from the coldest temperature to the hottest
+_STABILIZED_OVERSHOOT = 0.05  # what upwinding may leave, as in a plume
+_OF_PARTS = 0.1  # an error that is worth a warning where the report gives a sound estimate anyway
 _REFINE = "Add -bouss_accuracy 1e-3, which refines where it is needed, or use a finer mesh."
 
 
 def _remedy(subject: Subject, found: Findings) -> str:
+    if found.problem.mesh.is_cad:
+        return f"Add -bouss_mesh_fineness {found.problem.mesh.finer().fineness:.3g}, or -bouss_accuracy 0.02."
     can_adapt = not subject.purpose.in_time and not (found.resolution and isinf(found.resolution.error))
     return _REFINE if can_adapt and subject.purpose.assumes_steady else "Use a finer mesh, or add -bouss_refine 1."
 
@@ -87,7 +91,8 @@ def heat_balance(subject: Subject, found: Findings) -> list[str]:
 
 def temperature_bounds(subject: Subject, found: Findings) -> list[str]:
     (least, most), (low, high) = found.bounds, found.temperature_range
-    allowed, warnings = _OVERSHOOT * goals_of(found).rise, []
+    share = _STABILIZED_OVERSHOOT if subject.equations.is_stabilized else _OVERSHOOT
+    allowed, warnings = share * goals_of(found).rise, []
     for sign, reached, bound, words in ((-1, low, least, "falls to"), (1, high, most, "rises to")):
         if sign * (reached - bound) > allowed > 0:
             point = resolution.worst_point(found.mesh, (sign * found.state.temperature).max(axis=1))
@@ -107,7 +112,7 @@ def polygonal_walls(_: Subject, found: Findings) -> list[str]:
 
 def coarse_mesh(subject: Subject, found: Findings) -> list[str]:
     judged = found.resolution
-    if not judged or judged.of_cells < resolution.WARN_FROM:
+    if not judged or judged.of_cells < (_OF_PARTS if judged.of_two_meshes else resolution.WARN_FROM):
         return []
     what = "the rise to the hottest temperature" if judged.of_hottest else "the heat flows"
     size = percent(judged.error) if judged.error < 0.2 else "20% or more"

@@ -3,11 +3,12 @@
 from snes_bouss.mesh.distributed import DistributedMesh
 from snes_bouss.mesh.triangulation import AXISYMMETRIC_WARNING
 from snes_bouss.physics.base import TEMPERATURE
+from snes_bouss.physics.maximum_principle import heating_range
 from snes_bouss.problem.problem import Problem
 from snes_bouss.problem.values import formulas_in
 from snes_bouss.problem.walls import THERMAL_CONDITIONS
 from snes_bouss.results import jumps
-from snes_bouss.results.bounds import NOTHING, heating_range, spanning
+from snes_bouss.results.bounds import NOTHING, spanning
 from snes_bouss.results.checks.subject import Subject
 from snes_bouss.support.parallel import anywhere
 

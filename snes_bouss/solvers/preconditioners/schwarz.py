@@ -15,11 +15,13 @@ class Schwarz:
     """Restricted additive Schwarz with one layer of overlap, whose local PCILU has the prefix `sub_`.
 
     It differs from PCASM in two ways. Rows with no positive diagonal, the pressure's, come last, so that the
-    elimination has filled their pivots in. And a multiple of `damping` is added to the diagonal, as large as it takes
-    to keep the factors stable where convection or buoyancy outweigh diffusion.
+    elimination has filled their pivots in. And the diagonal gains a multiple of `damping`, and of the share `surplus`
+    of itself: as much as it takes to keep the factors stable on slivers, or where convection or buoyancy outweigh
+    diffusion.
     """
 
-    def __init__(self, prefix: str, matrix: PETSc.Mat, damping: PETSc.Vec) -> None:
+    def __init__(self, prefix: str, matrix: PETSc.Mat, damping: PETSc.Vec, surplus: float = 0.0) -> None:
+        self._surplus = surplus
         self._prefix, self._factors, self.strength = prefix + "sub_", PETSc.Mat(), 1.0
         start, end = matrix.getOwnershipRange()
         self._rows = PETSc.IS().createGeneral(np.arange(start, end, dtype=PETSc.IntType), comm=PETSc.COMM_SELF)
@@ -70,7 +72,8 @@ class Schwarz:
         """Only the factors are kept, as the block is as large as the matrix."""
         self._factors.destroy()
         (block,) = matrix.createSubMatrices([self._rows])
-        self._damping.copy(self._x)
+        block.getDiagonal(self._x)
+        self._x.aypx(self._surplus, self._damping)
         self._x.scale(self.strength)
         block.setDiagonal(self._x, addv=True)
         pc = PETSc.PC().create(PETSc.COMM_SELF)

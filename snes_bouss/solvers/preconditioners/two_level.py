@@ -44,6 +44,7 @@ class TwoLevel:
             if space is not self._given:
                 self.forget()
                 self._given, self._space = space, space.shared()
+                self._tests = self._space.tests or self._space.prolongation
                 self._create(pc)
             change = self._change(matrix) if self._work else inf
             if not change < _COARSE_CHANGE:
@@ -67,7 +68,7 @@ class TwoLevel:
         prefix, comm, space = self._prefix, pc.getComm(), self._space
         kind = "schwarz" if self._nested else options.Reader(prefix).text("pc_two_level_type") or "fieldsplit"
         if kind == "schwarz" and space.damping is not None:
-            self._fine = Schwarz(prefix, pc.getOperators()[1], space.damping)
+            self._fine = Schwarz(prefix, pc.getOperators()[1], space.damping, space.surplus)
         else:
             self._fine = self._native_smoother(pc, "fieldsplit" if kind == "schwarz" else kind)
         suffix, defaults = ("mg_levels_", _CYCLES) if space.coarser else ("mg_coarse_", _DIRECT)
@@ -99,14 +100,14 @@ class TwoLevel:
         size = restricted.norm()
         solved.pointwiseMult(solved, self._space.diagonal)
         restricted.aypx(-1.0, solved)
-        self._space.prolongation.multTransposeAdd(image, restricted, restricted)
+        self._tests.multTransposeAdd(image, restricted, restricted)
         solved.zeroEntries()  # with no solve in between, the next test fails
         return restricted.norm() / size if size else inf
 
     def _restrict(self, matrix: PETSc.Mat) -> None:
         self.coarse.reset()
         self._release_matrix()
-        self._matrix = _projected(matrix, self._space.prolongation)
+        self._matrix = _projected(matrix, self._space.prolongation, self._tests)
         diagonal = self._matrix.getDiagonal()
         diagonal.aypx(1 + _SHIFT, self._space.diagonal)
         self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
@@ -122,7 +123,7 @@ class TwoLevel:
         assert self._fine
         restricted, solved, remainder, rest = self._work
         with logged("BoussCoarse"):
-            self._space.prolongation.multTranspose(x, restricted)
+            self._tests.multTranspose(x, restricted)
             self.coarse.solve(restricted, solved)
             self._space.prolongation.mult(solved, y)
         for weight in _SWEEPS if isinstance(self._fine, Schwarz) else (1.0,):
@@ -159,13 +160,13 @@ class TwoLevel:
         self.forget()
 
 
-def _projected(matrix: PETSc.Mat, prolongation: PETSc.Mat) -> PETSc.Mat:
+def _projected(matrix: PETSc.Mat, prolongation: PETSc.Mat, tests: PETSc.Mat) -> PETSc.Mat:
     """P^T A P, without what PETSc would keep to repeat the product, which is half as large as A."""
-    if matrix.getComm().size > 1:
+    if matrix.getComm().size > 1 and tests is prolongation:
         product = matrix.ptap(prolongation)
     else:  # here two products take half the time; on several ranks they only take more memory
         image = matrix.matMult(prolongation)
-        product = prolongation.transposeMatMult(image)
+        product = tests.transposeMatMult(image)
         image.destroy()
     plain = product.copy()
     product.destroy()
