@@ -80,11 +80,11 @@ def _watch_memory(pid: int, peaks: dict[int, float], done: threading.Event) -> N
                         peaks[child.pid] = int(line.split()[1]) / 1024
 
 
-def ours(options: str, ranks: int = 1, folder: Path = OWN_BIN, checkout: Path = ROOT) -> Measurement:
+def ours(options: str, ranks: int = 1, folder: Path = OWN_BIN, checkout: Path = ROOT, limit: int = 3600) -> Measurement:
     with TemporaryDirectory() as scratch:
         path = Path(scratch) / "summary.json"
         words = ["-m", "snes_bouss", "-bouss_summary", path, *shlex.split(options)]
-        seconds, memory, _ = measure(folder, words, ranks, checkout=checkout)
+        seconds, memory, _ = measure(folder, words, ranks, limit, checkout)
         return Measurement(seconds, memory, json.loads(path.read_text()))
 
 
