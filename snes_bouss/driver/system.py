@@ -54,7 +54,8 @@ def needs_upwinding(equations: Equations) -> bool:
     problem = equations.problem
     is_open_to_it = problem.get("stabilize", "auto") == "auto" and problem.element is None and not problem.mesh.shape
     is_coarse = equations.mesh.dim == 3 and equations.cell_peclet > multigrid_peclet(equations.spaces.scheme)
-    return is_open_to_it and is_coarse and not equations.is_stabilized
+    has_fluid = equations.spaces.unknowns[VELOCITY] > 0
+    return is_open_to_it and is_coarse and has_fluid and not equations.is_stabilized
 
 
 class System:
