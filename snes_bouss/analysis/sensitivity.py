@@ -108,11 +108,12 @@ class _Number:
 def _numbers(problem: Problem) -> Iterator[_Number]:
     """Those that were stated, and the conductivities of named materials."""
     settings = declared(problem.physics).values()
-    for (scope, group, part), (_, _, filled) in zip(problem.parts(), completed(problem).parts(), strict=True):
+    whole = {(scope, group): part for scope, group, part in completed(problem).parts()}
+    for scope, group, part in problem.parts():
         for setting in (each for each in settings if each.scope == scope and each.name != "initial_temperature"):
             is_default = scope == "fluid" and part.get(setting.name) == getattr(type(part), setting.name, None)
             if not is_default and (part.get(setting.name) is not None or (scope, setting.name) == _OF_MATERIALS):
-                value = filled.get(setting.name)
+                value = whole[scope, group].get(setting.name)
                 is_list = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim == 1)
                 for index, each in enumerate(value) if is_list else [(None, value)]:
                     if isinstance(each, Real) and not isinstance(each, bool):

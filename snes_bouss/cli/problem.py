@@ -53,7 +53,9 @@ def read_problem(read: options.Reader) -> Problem:
         walls={name: Wall(**values) for name, values in stated["wall"].items()},
         regions={name: Region(**values) for name, values in stated["region"].items()},
         element=read.text("bouss_element"),
-        fluid=_fluid(read.text("bouss_fluid"), stated["fluid"][""]),
+        fluid=_fluid(
+            read.text("bouss_fluid") or ("air" if "surround" in stated["problem"][""] else None), stated["fluid"][""]
+        ),
         temperature_unit=read.text("bouss_temperature_unit"),
         degree=read.integer("bouss_degree", 2),
     )

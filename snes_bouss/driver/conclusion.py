@@ -62,7 +62,7 @@ def conclude(
     is_a_state = (convergence.converged or purpose.in_time) and all(map(isfinite, solution.temperature_range))
     if not is_a_state:
         checks.review(expected(equations, purpose), solution, trust_state=False)
-        _add_likely_cause(equations, solution)
+        _add_likely_cause(equations, solution, coarser)
         return solution
     if judges_mesh:
         started = perf_counter()
@@ -97,7 +97,7 @@ def expected_turbulence(equations: Equations) -> str:
     return regime.turbulence(equations, regime.expected(equations), bounds.touched(equations))
 
 
-def _add_likely_cause(equations: Equations, failed: Solution) -> None:
+def _add_likely_cause(equations: Equations, failed: Solution, coarser: Findings | None) -> None:
     """Put the likely reason why a steady solve failed before the solver's own account."""
     convergence = failed.convergence
     if convergence.reason == "DIVERGED_USER":
@@ -110,5 +110,11 @@ def _add_likely_cause(equations: Equations, failed: Solution) -> None:
             f"On a coarse mesh, {failed.element} makes or loses heat, which can leave it with no solution. The default "
             "element does not: leave out -bouss_element."
         )
+    if not cause and equations.problem.mesh.is_cad and convergence.reason == "DIVERGED_INNER":
+        damped = f" A coarser mesh damps it, and gives {coarser.max_temperature:.4g} at the hottest." if coarser else ""
+        cause = (
+            f"The flow may have no steady state, as over a wide, level surface.{damped} -bouss_settle seeks its mean."
+        )
+        convergence = replace(convergence, explanation="")  # its advice to refine would not help
     if cause:
-        failed.convergence = replace(convergence, explanation=f"{cause} {convergence.explanation}")
+        failed.convergence = replace(convergence, explanation=f"{cause} {convergence.explanation}".strip())

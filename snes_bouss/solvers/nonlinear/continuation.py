@@ -22,6 +22,7 @@ _STAGE = {
     "snes_max_it": "50",
 }
 _LOWER_LOADS = 1.0, 0.1, 1e-3, 1e-6, 1e-9  # to look among for one that can be solved from rest
+_IF_DOUBTFUL = 1.0, *_LOWER_LOADS[2:]  # at a tenth of its Ra, a turbulent flow is mostly still unsteady
 _STEADY = 1e-6  # a residual
 _EASY = 3  # steps: a stage that takes no more could have been a longer one
 # Ratios of one load to the last. Above the first, a stage gets only a few steps. Below it, a solver that persists lets
@@ -139,7 +140,8 @@ class Continuation(PythonSNES):
             # Conduction need not be steady, as under open air. Then the flow starts by itself.
             yield (1.0,), lambda state, load: self.stage.getFunctionNorm() < _STEADY and at_rest_again(state, load)
         else:
-            yield _LOWER_LOADS[: 1 if self.reached else None], None
+            is_doubtful = self.persist is None and not self._persists
+            yield (1.0,) if self.reached else _IF_DOUBTFUL if is_doubtful else _LOWER_LOADS, None
 
     def _continue(
         self, snes: PETSc.SNES, x: PETSc.Vec, stages: Stages, loads: Sequence[float], veto: Veto | None
