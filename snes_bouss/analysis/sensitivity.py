@@ -28,7 +28,7 @@ from snes_bouss.solvers.bifurcation.dynamics import Dynamics, LinearFailure
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
 
-_STEP = 1e-6  # of a number; and about the change in the state, by its own size, that a number which is 0 must make
+_STEP = 3e-7  # of a number; and about the change in the state, by its own size, that a number which is 0 must make
 _KSP_RTOL, _WITH_FACTORS = 1e-5, 1e-7  # an LU reaches the second in a few iterations
 _TENTH = 0.1
 
