@@ -58,7 +58,6 @@ def sink(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
     command = f"-bouss_mesh {scratch}/sink.step {ALUMINIUM} -bouss_power 10"
     yield _row("the one command", command)
     yield _row("with `-bouss_surround_size 2`", f"{command} -bouss_surround_size 2")
-    yield _row("with `-bouss_mesh_fineness 1.5`", f"{command} -bouss_mesh_fineness 1.5")
 
 
 def coarse(_: Path, given: argparse.Namespace) -> Iterator[Row]:
@@ -123,7 +122,8 @@ def main() -> None:
                 rows.append(row)
                 print(*row, sep=" | ", flush=True)
         header = [*HEADER[:3], *["about the axis, K"] * (name == "revolved"), *HEADER[3:]]
-        publish(DOCS / "real-parts.md", name, table(header, rows))
+        if name != "seeded":  # those depend on the seed, and are only printed
+            publish(DOCS / "real-parts.md", name, table(header, rows))
 
 
 if __name__ == "__main__":

@@ -43,6 +43,16 @@ def test_a_sphere_radiates_as_a_grey_body(command):
 
 
 @pytest.mark.slow
+@pytest.mark.promise
+@pytest.mark.parametrize("gravity, warns", [("0,-1,0", True), ("0,0,-1", False)], ids=["level", "upright"])
+def test_a_wide_level_part_draws_a_warning(command, gravity, warns):
+    saved(command.folder, block(high=(80, 5, 80)))
+    stated = "-bouss_mesh part.step -bouss_material copper -bouss_power 3 -bouss_surround 25 -bouss_mesh_fineness 0.3"
+    found = command(f"{stated} -bouss_gravity {gravity} -bouss_fluid_temperature 40").summary
+    assert found["converged"] and ("wide and level" in " ".join(found["warnings"])) == warns
+
+
+@pytest.mark.slow
 def test_an_accuracy_makes_finer_meshes(command):
     saved(command.folder, occ.Sphere((0, 0, 0), 20), name="ball.step")
     stated = f"{BALL} -bouss_power 1.2 -bouss_mesh_fineness 0.6 -bouss_accuracy"

@@ -37,6 +37,7 @@ _OF_THE_STATE: list[Callable[[Subject, Findings], list[str]]] = [
     answer.heat_balance,
     answer.temperature_bounds,
     answer.polygonal_walls,
+    answer.level_part,
     answer.coarse_mesh,
 ]
 

@@ -23,6 +23,7 @@ _IMBALANCE = 0.02  # of the heat that passes
 _OVERSHOOT = 0.01  # of the rise from the coldest temperature to the hottest
 _STABILIZED_OVERSHOOT = 0.05  # what upwinding may leave, as in a plume
 _OF_PARTS = 0.1  # an error that is worth a warning where the report gives a sound estimate anyway
+_SEVERAL_PATTERNS = 1e5  # Ra by a level part's half-width; a dish has shown them at about 2e5
 _REFINE = "Add -bouss_accuracy 1e-3, which refines where it is needed, or use a finer mesh."
 
 
@@ -103,6 +104,19 @@ def temperature_bounds(subject: Subject, found: Findings) -> list[str]:
                 f"not resolve the flow there. {_remedy(subject, found)}"
             )
     return warnings
+
+
+def level_part(subject: Subject, found: Findings) -> list[str]:
+    """Over a flat part the fluid rises in cells, whose pattern two meshes may share though it is not the real one."""
+    if found.problem.get("surround") is None or subject.purpose.in_time:
+        return []
+    low, high = global_range(found.mesh.comm, found.mesh.corners[found.solid] @ found.up)
+    if high - low > 0.99 * found.scales.height or found.regime.rayleigh < _SEVERAL_PATTERNS:
+        return []
+    return [
+        "The part is wide and level, so the flow over it may have several steady states, or none that is stable. They "
+        "can differ by 15% in the rise, which the error estimate does not see."
+    ]
 
 
 def polygonal_walls(_: Subject, found: Findings) -> list[str]:
