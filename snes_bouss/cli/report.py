@@ -16,6 +16,7 @@ from snes_bouss.results.boundaries import INTO_THE_DOMAIN
 from snes_bouss.results.heat import HeatBalance
 from snes_bouss.results.probes import Samples
 from snes_bouss.solvers.progress import Progress
+from snes_bouss.support.text import counted
 
 if TYPE_CHECKING:
     from snes_bouss.mesh.survey import Survey
@@ -24,10 +25,6 @@ _CELLS = {2: "triangles", 3: "tetrahedra"}
 _WORTH_A_HINT = 0.1  # radiation over the heat that passes
 _WORTH_A_SHARE = 5e-3  # of the heat
 _WORTH_A_NOTE = 1e-3  # a relative error
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def plain(name: str) -> str:
@@ -43,7 +40,7 @@ def heading(solver: Solver, subject: checks.Subject, with_numbers: bool) -> str:
     unknowns = f"{sum(system.spaces.unknowns.values()):,} {system.spaces.element} unknowns"
     unknowns += f" of degree {problem.degree}" * (problem.degree != 2)
     lines = [
-        f"{system.problem.mesh.name}: {cells}, {unknowns}, {_count(system.comm.size, 'rank')}",
+        f"{system.problem.mesh.name}: {cells}, {unknowns}, {counted(system.comm.size, 'rank')}",
         f"Linear solver: {solver.linear_solver}",
     ]
     if system.equations.is_stabilized and system.mesh.dim == 3:
@@ -115,7 +112,7 @@ class StageLines:
 
 def outcome(solution: Solution, probes: Samples, headline: str | None = None) -> str:
     convergence = solution.convergence
-    steps = f"{_count(convergence.iterations, 'step')}, {solution.seconds['solve']:.2f} s ({convergence.reason})"
+    steps = f"{counted(convergence.iterations, 'step')}, {solution.seconds['solve']:.2f} s ({convergence.reason})"
     is_solved = solution.converged or solution.accuracy is not None
     lines = [
         headline or (f"Converged in {steps}" if is_solved else f"Did not converge after {steps}."),
@@ -231,7 +228,7 @@ def _accuracy(solution: Solution) -> list[str]:
     what = "the heat flows" + " and the hottest temperature" * bool(judged and judged.of_hottest)
     if accuracy and accuracy.relative_error is not None:
         level = f"{solution.mesh.cell_counts.sum():,} cells of degree {solution.fields.spaces.degree}"
-        levels = _count(len(accuracy.levels), "level")
+        levels = counted(len(accuracy.levels), "level")
         levels += "" if accuracy.order is None else f", observed order {accuracy.order:.1f}"
         lines.append(f"Estimated relative error of {what}: {accuracy.relative_error:.1e}, on {level}; {levels}")
     elif judged and isfinite(judged.error):
@@ -271,10 +268,10 @@ def mesh_listing(name: str, sizes: "Survey", notes: Sequence[str], warnings: Seq
             number = "" if group.number is None or group.name == str(group.number) else f" ({group.number})"
             interior = f", {group.interior:,} of them interior" if group.interior else ""
             lines.append(
-                f"  {plain(group.name)}{number}: {_count(group.count, noun)}{interior}, {measure} {group.measure:.6g}"
+                f"  {plain(group.name)}{number}: {counted(group.count, noun)}{interior}, {measure} {group.measure:.6g}"
             )
     if sizes.untagged_faces:
-        lines.append(f"In no group, and so no-slip and insulated: {_count(sizes.untagged_faces, 'outer face')}")
+        lines.append(f"In no group, and so no-slip and insulated: {counted(sizes.untagged_faces, 'outer face')}")
     return "\n".join(lines + [f"Note: {note}" for note in notes] + [f"Warning: {text}" for text in warnings])
 
 

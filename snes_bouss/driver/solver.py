@@ -141,10 +141,10 @@ class Solver:
     def _guide(self, is_cold: bool) -> Solution | None:
         """A cheaper answer to start from: on a CAD file's coarser mesh, where it also shows the error; or with the
         linear element. None if the equations are not stabilized, or there is none."""
-        problem = replace(self.problem, mesh=self.system.problem.mesh, stabilize=self.system.problem.get("stabilize"))  # type: ignore[call-arg]
         with self.options():
             if self._is_guide or not (self.system.equations.is_stabilized and presets.is_auto(self.prefix)):
                 return None
+        problem = replace(self.problem, mesh=self.system.problem.mesh, stabilize=self.system.problem.get("stabilize"))  # type: ignore[call-arg]
         if problem.mesh.is_cad and (mesh := problem.mesh.coarser()):
             problem, where = replace(problem, mesh=mesh), "coarser mesh"
         elif is_cold and self.system.spaces.degree > 1 and self.system.mesh.dim == 3:

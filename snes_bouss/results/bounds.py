@@ -9,7 +9,7 @@ from snes_bouss.physics import maximum_principle as principle
 from snes_bouss.physics.base import HEAT, TEMPERATURE
 from snes_bouss.support.parallel import global_range
 
-Range = tuple[float, float]
+Range = principle.Range
 NOTHING: Range = (inf, -inf)
 
 

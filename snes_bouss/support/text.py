@@ -29,6 +29,10 @@ def decode(data: bytes) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def percent(share: float) -> str:
     """To one digit."""
     return f"{float(f'{100 * share:.1g}'):g}%"

@@ -13,6 +13,7 @@ from netgen import occ
 
 from snes_bouss.support.arrays import Array
 from snes_bouss.support.errors import InputError
+from snes_bouss.support.text import counted
 
 MOST_OVERLAP = 0.01  # of two solids' volume together
 _SEAM = 1e-5  # of the size: faces that are nearer are sewn together
@@ -37,11 +38,11 @@ def load(path: str) -> tuple[list[Body], list[str]]:
     taken = {face for solid in solids for face in solid.faces}
     if loose := [face for face in faces if face not in taken]:
         closed, rest = _sewn(loose)
-        notes += [f"Loose faces were sewn into {_count(len(closed), 'solid')}."] * bool(closed)
+        notes += [f"Loose faces were sewn into {counted(len(closed), 'solid')}."] * bool(closed)
         if rest and (not solids + closed or (is_holed := any(map(_is_nearly_closed, rest)))):
             raise _not_closed("its surface", max(rest, key=_area), bool(solids + closed) and is_holed)
         stray = sum(len(shell.faces) for shell in rest)
-        notes += [f"{_count(stray, 'stray face')}, which bound no solid, were left out."] * bool(stray)
+        notes += [f"{counted(stray, 'stray face')}, which bound no solid, were left out."] * bool(stray)
         solids, names = solids + closed, names + [""] * len(closed)
     if not solids:
         raise InputError("it holds no solid, nor any face. Export the part as a solid.")
@@ -110,7 +111,7 @@ def _sewn(faces: list[Any]) -> tuple[list[Any], list[Any]]:
     closed = [occ.Solid(occ.Sew(list(shell.faces))) for shell in shells if not _free_edges(shell)]
     solids: list[Any] = []
     for solid in sorted((s.Reversed() if s.mass < 0 else s for s in closed), key=lambda each: -each.mass):
-        holders = [k for k, other in enumerate(solids) if _volume(other * solid) > 0.999 * solid.mass]
+        holders = [k for k, other in enumerate(solids) if volume_of(other * solid) > 0.999 * solid.mass]
         if holders:  # the inner wall of a hollow one
             solids[holders[0]] = (solids[holders[0]] - solid).solids[0]
         else:
@@ -150,7 +151,7 @@ def _without_overlaps(bodies: list[Body], notes: list[str]) -> list[Body]:
             continue
         small, large = sorted(pair, key=lambda k: bodies[k].shape.mass)
         common = bodies[small].shape * bodies[large].shape
-        share = _volume(common) / (bodies[small].shape.mass + bodies[large].shape.mass)
+        share = volume_of(common) / (bodies[small].shape.mass + bodies[large].shape.mass)
         if share > MOST_OVERLAP:
             where = ", ".join(f"{x + 0.0:.4g}" for x in common.solids[0].center)
             raise InputError(
@@ -159,22 +160,18 @@ def _without_overlaps(bodies: list[Body], notes: list[str]) -> list[Body]:
             )
         if share > 0:
             cut.setdefault(large, []).append(bodies[small].shape)
-            shared += _volume(common)
+            shared += volume_of(common)
     if cut:
         count, share = sum(map(len, cut.values())), shared / sum(body.shape.mass for body in bodies)
         notes.append(
-            f"{_count(count, 'overlap')}, of {100 * share:.1g}% of the volume in all, went to the smaller solid."
+            f"{counted(count, 'overlap')}, of {100 * share:.1g}% of the volume in all, went to the smaller solid."
         )
     return [Body(b.name, b.shape - occ.Compound(cut[k])) if k in cut else b for k, b in enumerate(bodies)]
 
 
-def _volume(shape: Any) -> float:
+def volume_of(shape: Any) -> float:
     return sum(abs(solid.mass) for solid in shape.solids)
 
 
 def _area(shape: Any) -> float:
     return sum(face.mass for face in shape.faces)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

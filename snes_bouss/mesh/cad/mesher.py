@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from netgen import meshing, occ
 
-from snes_bouss.mesh.cad.bodies import Body, bounds, load
+from snes_bouss.mesh.cad.bodies import Body, bounds, load, volume_of
 from snes_bouss.mesh.cad.crossings import crossings
 from snes_bouss.mesh.cad.request import ATTEMPTS, REFUSED, TOO_LARGE, Attempt, Request
 from snes_bouss.mesh.fit import Fit
@@ -56,7 +56,7 @@ class Plan:
         level /= np.linalg.norm(level)
         frame = np.array([level, np.cross(up, level), up])
         sides = np.ptp(box := bounds(bodies, frame), axis=0)
-        area, volume = sum(f.mass for b in bodies for f in b.shape.faces), sum(volume_of(body) for body in bodies)
+        area, volume = sum(f.mass for b in bodies for f in b.shape.faces), sum(volume_of(body.shape) for body in bodies)
         height = max(sides[2], sides[:2].min() / 2)  # a level plate drives by its half-width
         layer = request.fit.layer(height * unit, area * unit**2, volume * unit**3) / unit
         size = min(sides.max() / _ACROSS, _PER_LAYER * layer) / request.fineness
@@ -80,10 +80,6 @@ class Plan:
             points += [(np.array([x, y, height]) @ self.frame, size) for x, y in product(*across)]
             height += size
         return points
-
-
-def volume_of(body: Body) -> float:
-    return sum(solid.mass for solid in body.shape.solids)
 
 
 def mesh(bodies: list[Body], plan: Plan, request: Request, attempt: Attempt) -> dict[str, Array]:
@@ -141,7 +137,13 @@ def _number(name: str) -> int:
 def _described(body: Body, least: float) -> dict[str, Any]:
     areas = [face.mass for face in body.shape.faces]
     narrow = sum(2 * face.mass < least * sum(edge.mass for edge in face.edges) / 2 for face in body.shape.faces)
-    return {"name": body.name, "volume": volume_of(body), "area": sum(areas), "faces": len(areas), "narrow": narrow}
+    return {
+        "name": body.name,
+        "volume": volume_of(body.shape),
+        "area": sum(areas),
+        "faces": len(areas),
+        "narrow": narrow,
+    }
 
 
 def main(folder: Path, attempt: Attempt) -> int:
